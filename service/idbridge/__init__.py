@@ -1,0 +1,1 @@
+"""Applies identity commands from Kafka to their targets, once and in order."""

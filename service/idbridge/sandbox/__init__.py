@@ -1,0 +1,1 @@
+"""Simulators, local brokers and the demo. Only the command line imports this package."""
