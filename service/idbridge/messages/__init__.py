@@ -1,0 +1,1 @@
+"""Commands, results and dead letters as data. Nothing here does I/O."""

@@ -1,0 +1,17 @@
+"""Settings, from `IDBRIDGE_*` variables or a `.env` file. Durations are seconds."""
+
+from idbridge.settings.base import SettingsError
+from idbridge.settings.guards import GuardSettings
+from idbridge.settings.inforouter import InfoRouterSettings
+from idbridge.settings.intake import IntakeSettings
+from idbridge.settings.kafka import KafkaSettings
+from idbridge.settings.omnitracs import OmnitracsSettings
+from idbridge.settings.service import ServiceSettings
+
+__all__ = ["Settings", "SettingsError"]
+
+
+class Settings(
+    KafkaSettings, InfoRouterSettings, OmnitracsSettings, IntakeSettings, GuardSettings, ServiceSettings
+):
+    """Everything that the service reads."""

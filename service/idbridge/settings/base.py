@@ -1,0 +1,118 @@
+"""What all groups of settings share: where they come from, secrets, and short errors."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, SecretStr, ValidationError, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+PREFIX = "IDBRIDGE_"
+
+
+class SettingsError(Exception):
+    """A setting is wrong. The message names the variable, and never shows its value."""
+
+
+def variable(field: str) -> str:
+    return PREFIX + field.upper()
+
+
+def _split(value: object) -> object:
+    return (
+        [item.strip() for item in re.split("[,\n]", value) if item.strip()]
+        if isinstance(value, str)
+        else value
+    )
+
+
+CommaList = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
+
+
+class Secret:
+    """A secret given as a value or as a file. The file is read each time, so rotation needs no restart."""
+
+    def __init__(self, value: SecretStr | None, file: Path | None) -> None:
+        self._file = file
+        self._last = value.get_secret_value() if value else ""
+
+    def reveal(self) -> str:
+        if self._file is not None:
+            try:
+                # A file that is empty or gone is being replaced: keep the last value.
+                self._last = _read_secret(self._file) or self._last
+            except (OSError, UnicodeError):
+                return self._last
+        return self._last
+
+
+def _read_secret(file: Path) -> str:
+    content = file.read_bytes()
+    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return content.decode("utf-16" if utf16 else "utf-8-sig").rstrip("\r\n")
+
+
+class SettingsGroup(BaseSettings):
+    """A secret is a `SecretStr` field with a `<name>_file` field beside it."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_file=".env",
+        env_file_encoding="utf-8-sig",
+        env_ignore_empty=True,
+        extra="ignore",
+        frozen=True,
+        hide_input_in_errors=True,
+        allow_inf_nan=False,
+    )
+
+    @classmethod
+    def load(cls) -> Self:
+        """Read the environment and `.env`, or raise `SettingsError`."""
+        try:
+            return cls()
+        except ValidationError as invalid:
+            problems = [
+                (f"{variable(str(error['loc'][0]))}: " if error["loc"] else "")
+                + error["msg"].removeprefix("Value error, ")
+                for error in invalid.errors()
+            ]
+            raise SettingsError("\n".join(problems)) from None
+        except UnicodeError:
+            raise SettingsError("The .env file is not UTF-8 text: save it as UTF-8.") from None
+        except OSError as error:
+            raise SettingsError(f"The .env file cannot be read: {error.strerror}.") from None
+
+    def secret(self, field: str) -> Secret:
+        return Secret(getattr(self, field), getattr(self, f"{field}_file"))
+
+    def secrets(self) -> list[Secret]:
+        return [self.secret(field) for field in self._secret_fields()]
+
+    def require(self, *fields: str, because: str) -> None:
+        """For validators: refuse unless each field, or its file, is set."""
+        missing = [f for f in fields if not (getattr(self, f) or getattr(self, f"{f}_file", None))]
+        if missing:
+            raise ValueError(f"{' and '.join(map(variable, missing))} must be set, because {because}")
+
+    @classmethod
+    def _secret_fields(cls) -> list[str]:
+        return [field for field in cls.model_fields if f"{field}_file" in cls.model_fields]
+
+    @model_validator(mode="after")
+    def _secret_files_are_usable(self) -> Self:
+        for field in self._secret_fields():
+            file, name = getattr(self, f"{field}_file"), variable(f"{field}_file")
+            if file is None:
+                continue
+            if getattr(self, field):
+                raise ValueError(f"Set {variable(field)} or {name}, not both")
+            try:
+                content = _read_secret(file)
+            except OSError as error:
+                raise ValueError(f"{name}: cannot read the file: {error.strerror}") from None
+            except UnicodeError:
+                raise ValueError(f"{name}: the file is not UTF-8 text") from None
+            if not content:
+                raise ValueError(f"{name}: the file is empty")
+        return self

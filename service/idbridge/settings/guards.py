@@ -1,0 +1,43 @@
+"""Guards against disaster."""
+
+import re
+from functools import cache
+
+from pydantic import Field
+
+from idbridge.settings.base import CommaList, SettingsGroup
+
+
+class GuardSettings(SettingsGroup):
+    dry_run: bool = Field(False, description="Plan every command and change nothing.")
+    brake_limit: int = Field(
+        100, ge=0, description="Deletions and offboardings per partition per hour. 0 turns the brake off."
+    )
+    protected_users: CommaList = Field((), description="Accounts that no command may change, as patterns.")
+    protected_groups: CommaList = Field(
+        (), description="Groups that no command may change, as patterns: `name` or `library/name`."
+    )
+    allow_role_groups: bool = Field(
+        False,
+        description="Let commands change who is in a built-in role group, and let successors inherit one.",
+    )
+    missing_leaver_fails: bool = Field(
+        False, description="A leaver with no account is `failed`, not `unchanged`."
+    )
+
+    def protects_user(self, user: str) -> bool:
+        return _matches(self.protected_users, user)
+
+    def protects_group(self, group: str, domain: str | None = None) -> bool:
+        patterns = self.protected_groups
+        return _matches(patterns, group) or _matches(patterns, f"{domain or ''}/{group}")
+
+
+def _matches(patterns: tuple[str, ...], name: str) -> bool:
+    return any(_compile(pattern).fullmatch(name.casefold()) for pattern in patterns)
+
+
+@cache
+def _compile(pattern: str) -> re.Pattern[str]:
+    # Not fnmatch: it would read the brackets of "[Administrators]" as a set of letters.
+    return re.compile(re.escape(pattern.casefold()).replace(r"\*", ".*").replace(r"\?", "."))

@@ -1,0 +1,36 @@
+"""The infoRouter target."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, SecretStr, model_validator
+
+from idbridge.settings.base import SettingsGroup
+from idbridge.settings.fields import CaFile, WebAddress
+
+
+class InfoRouterSettings(SettingsGroup):
+    inforouter_url: WebAddress | None = Field(
+        None, description="The site, with or without a virtual directory, a final slash or `/srv.asmx`."
+    )
+    inforouter_username: str | None = Field(None, description="The service account.")
+    inforouter_password: SecretStr | None = Field(None, description="Its password.")
+    inforouter_password_file: Path | None = None
+    inforouter_binding: Literal["post", "soap", "get"] = Field(
+        "post", description="How calls are sent. Passwords never travel in a URL."
+    )
+    inforouter_concurrency: int = Field(8, ge=1, le=256, description="Most calls in flight per instance.")
+    inforouter_rate_limit: float = Field(
+        0, ge=0, description="Most calls a second per instance. 0: no limit."
+    )
+    inforouter_timeout: float = Field(30, gt=0, description="The longest that one call may take.")
+    inforouter_ca_file: CaFile | None = Field(None, description="A private CA, as PEM.")
+    inforouter_transfer_path: str = Field(
+        "/srv.asmx", description="Where the transfer calls are served, such as `/api/UIInternals`."
+    )
+
+    @model_validator(mode="after")
+    def _inforouter_has_a_login(self) -> Self:
+        if self.inforouter_url:
+            self.require("inforouter_username", "inforouter_password", because="IDBRIDGE_INFOROUTER_URL is")
+        return self

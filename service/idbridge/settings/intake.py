@@ -1,0 +1,19 @@
+"""How records are read."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from idbridge.settings.base import CommaList, SettingsGroup
+
+
+class IntakeSettings(SettingsGroup):
+    input_format: Literal["native", "okta", "entra"] = Field(
+        "native", description="What the commands topic holds."
+    )
+    feed_groups: CommaList = Field(
+        (), description="The provider's groups to follow, as patterns. Unset: all."
+    )
+    feed_group_prefix: str = Field("", description="Stripped from the provider's group names.")
+    feed_group_domain: str | None = Field(None, description="The library of those groups. Unset: global.")
+    feed_strip_email_domains: CommaList = Field((), description="E-mail domains to strip from logins.")

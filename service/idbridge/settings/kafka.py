@@ -1,0 +1,78 @@
+"""Brokers, group and topics."""
+
+import re
+from dataclasses import astuple, dataclass
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from idbridge.settings.kafka_security import KafkaSecuritySettings
+
+TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,220}$")]
+
+
+@dataclass(frozen=True)
+class Topics:
+    commands: str
+    results: str
+    dead_letters: str
+    journal: str
+    decisions: str
+
+
+class KafkaSettings(KafkaSecuritySettings):
+    kafka_bootstrap_servers: str = Field("localhost:9092", description="Brokers, as host:port,host:port.")
+    kafka_group_id: str = Field("idbridge", description="The consumer group.")
+    kafka_topic_prefix: TopicName = Field("identity", description="The start of each topic's name.")
+    kafka_commands_topic: TopicName | None = Field(None, description="Overrides `<prefix>.commands`.")
+    kafka_results_topic: TopicName | None = Field(None, description="Overrides `<prefix>.results`.")
+    kafka_dead_letters_topic: TopicName | None = Field(None, description="Overrides `<prefix>.dead-letters`.")
+    kafka_journal_topic: TopicName | None = Field(None, description="Overrides `<prefix>.journal`.")
+    kafka_decisions_topic: TopicName | None = Field(
+        None, description="Overrides `<prefix>.decisions`, where `idbridge dlq` records replays and discards."
+    )
+    kafka_partitions: int = Field(
+        1, ge=1, description="Partitions of a commands topic that idbridge creates."
+    )
+    kafka_replication_factor: int | None = Field(
+        None, ge=1, description="Replicas of topics that idbridge creates. Unset: the brokers, at most 3."
+    )
+    kafka_session_timeout: float = Field(
+        30, ge=1, le=1800, description="A silent instance loses its partitions after this. Drain takes half."
+    )
+    kafka_stall_timeout: float = Field(
+        120, gt=0, description="The process ends when Kafka has made no progress for this long."
+    )
+    journal_retention: float = Field(
+        7 * 86400,
+        ge=3600,
+        description="Retention of a journal topic that idbridge creates: the duplicate window.",
+    )
+
+    @property
+    def topics(self) -> Topics:
+        prefix = self.kafka_topic_prefix
+        return Topics(
+            commands=self.kafka_commands_topic or f"{prefix}.commands",
+            results=self.kafka_results_topic or f"{prefix}.results",
+            dead_letters=self.kafka_dead_letters_topic or f"{prefix}.dead-letters",
+            journal=self.kafka_journal_topic or f"{prefix}.journal",
+            decisions=self.kafka_decisions_topic or f"{prefix}.decisions",
+        )
+
+    @field_validator("kafka_bootstrap_servers")
+    @classmethod
+    def _hosts_and_ports(cls, servers: str) -> str:
+        addresses = [address.strip() for address in servers.split(",")]
+        for address in addresses:
+            match = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:]+\])(?::(\d{1,5}))?", address)
+            if not match or int(match[1] or 0) > 65535:
+                raise ValueError("must be host:port, or several with commas between")
+        return ",".join(addresses)
+
+    @model_validator(mode="after")
+    def _topics_differ(self) -> Self:
+        names = astuple(self.topics)
+        if len(set(names)) < len(names):
+            raise ValueError("Each IDBRIDGE_KAFKA_*_TOPIC must name a different topic")
+        return self

@@ -1,0 +1,62 @@
+"""Every metric. No label takes a value from a message's free text."""
+
+import platform
+from importlib.metadata import version
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"idbridge_{name}", meaning, labels, registry=registry)
+
+        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+            return Gauge(f"idbridge_{name}", meaning, labels, registry=registry)
+
+        def histogram(name: str, meaning: str, *labels: str) -> Histogram:
+            return Histogram(f"idbridge_{name}", meaning, labels, registry=registry, buckets=_BUCKETS)
+
+        self.commands = counter(
+            "commands_total", "Commands finished, without repeats.", "type", "target", "status"
+        )
+        self.command_duration = histogram(
+            "command_duration_seconds", "From reading a command to its outcome.", "type", "target"
+        )
+        self.duplicates = counter("duplicates_total", "Commands answered from the journal.")
+        self.dead_letters = counter("dead_letters_total", "Dead letters published, by error code.", "code")
+        self.retries = counter("retries_total", "Tries repeated after a transient failure.", "target")
+        self.missing_leavers = counter(
+            "missing_leavers_total", "Offboardings that found no account.", "target"
+        )
+        self.skipped_events = counter(
+            "skipped_events_total", "Provider events that were irrelevant, unsuccessful or stale.", "reason"
+        )
+        self.in_flight = gauge("commands_in_flight", "Commands being worked on.", "target")
+        self.buffered = gauge("commands_buffered", "Commands read and not finished.", "partition")
+        self.oldest_age = gauge(
+            "oldest_command_age_seconds", "Age of the oldest command not finished, or 0.", "partition"
+        )
+        self.lag = gauge("consumer_lag", "Records from the first unfinished one to the end.", "partition")
+        self.paused = gauge(
+            "consumer_paused", "1 while an outage or a full buffer stops reading.", "partition"
+        )
+        self.assigned_partitions = gauge("assigned_partitions", "Partitions that this instance owns.")
+        self.brake_used = gauge("brake_used", "Deletions and offboardings in the last hour.", "partition")
+        self.brake_engaged = gauge("brake_engaged", "1 while further ones would be held.", "partition")
+        self.target_up = gauge("target_up", "0 while the target is down or refuses the login.", "target")
+        self.login_refused = gauge("target_login_refused", "1 while the target refuses the login.", "target")
+        self.calls = counter(
+            "target_calls_total", "HTTP calls: `2xx` to `5xx`, or `error`.", "target", "operation", "outcome"
+        )
+        self.call_duration = histogram(
+            "target_call_duration_seconds", "One HTTP call.", "target", "operation"
+        )
+        self.calls_in_flight = gauge("target_calls_in_flight", "HTTP calls under way.", "target")
+        build_info = gauge("build_info", "Always 1.", "version", "python")
+        build_info.labels(version("idbridge"), platform.python_version()).set(1)
