@@ -1,0 +1,1 @@
+"""The systems that commands change: one small interface, and a folder for each."""

@@ -1,0 +1,59 @@
+"""A handler's memory and its permission to write."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+from idbridge.messages.results import Step, StepStatus
+from idbridge.targets.outcome import Outcome
+
+
+class Attempt(ABC):
+    """One go at a command, across all its retries and any crash.
+
+    After a transient failure or a crash the handler is run again from its first line.
+    It then finds `intent` set, and must read the target to learn which writes landed.
+    Only what was there at the last `record_intent` survives a crash.
+    """
+
+    def __init__(self) -> None:
+        #: What the handler recorded. None means that this attempt has written nothing.
+        self.intent: dict[str, Any] | None = None
+        #: On a replay from the dead letters: the last intent of the attempts that went before.
+        self.earlier: dict[str, Any] | None = None
+        #: What was there before, as JSON, for the result. Long lists in it may be cut to fit Kafka.
+        self.before: dict[str, Any] = {}
+        #: No retry follows. A handler with many steps should note a failing one and go on.
+        self.is_last = False
+        self._steps: dict[tuple[str, str], Step] = {}
+
+    @abstractmethod
+    async def record_intent(self, intent: dict[str, Any], *, expect: Outcome | None = None) -> None:
+        """Store `intent` (JSON), `before` and the steps durably. Call it before the first write.
+
+        May be called again to store progress. In a dry run, or when the brake holds the command,
+        it does not return. A dry run reports `expect` as what would happen; the default is `applied`.
+        """
+
+    @abstractmethod
+    def authorize_write(self) -> None:
+        """Raise `Interruption` unless a write may start right now. Pass it to `HttpChannel.send`."""
+
+    @property
+    def steps(self) -> list[Step]:
+        return list(self._steps.values())
+
+    def plan(self, action: str, subject: str = "") -> Step:
+        """The step of that action and subject, added as planned if it is new."""
+        if (action, subject) not in self._steps:
+            self._steps[action, subject] = Step(action=action, subject=subject)
+        return self._steps[action, subject]
+
+    def mark(
+        self, action: str, subject: str = "", status: StepStatus = StepStatus.DONE, detail: str | None = None
+    ) -> None:
+        step = self.plan(action, subject)
+        step.status, step.detail = status, detail
+
+    def resume_steps(self, steps: Iterable[Step]) -> None:
+        self._steps = {(step.action, step.subject): step for step in steps}

@@ -1,0 +1,45 @@
+"""All that the engine knows of a target."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from idbridge.messages.commands import CommandData
+from idbridge.targets.attempt import Attempt
+from idbridge.targets.claims import Claims
+from idbridge.targets.outcome import Outcome
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """One line of `idbridge doctor`."""
+
+    check: str
+    level: Literal["ok", "warning", "failed"]
+    detail: str
+    fix: str | None = None
+
+
+class Target(Protocol):
+    @property
+    def concurrency(self) -> int:
+        """The most calls in flight."""
+
+    def claims(self, data: CommandData) -> Claims:
+        """What the command touches. Makes no call. Raises `Refused` for what the target cannot honour."""
+
+    async def execute(self, data: CommandData, attempt: Attempt) -> Outcome:
+        """Look, record the intent, write. Run again after any failure: see `Attempt`.
+
+        Raises `Refused` or `TransientError`. Never repeats a write without reading first.
+        """
+
+    async def probe(self) -> None:
+        """Make one cheap read as the service account, or raise `TransientError`.
+
+        Called every few seconds in an outage, so the target itself must ration its logins.
+        """
+
+    async def diagnose(self) -> list[Finding]:
+        """Check login, version and role. Changes nothing and does not raise."""
+
+    async def aclose(self) -> None: ...

@@ -1,0 +1,173 @@
+"""HTTP to one target, within its limits. Never retries, and never follows a redirect."""
+
+import asyncio
+import http.cookiejar
+import ssl
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import aiohttp
+import httpx
+import structlog
+
+from idbridge.clock import Clock
+from idbridge.targets.failures import Interruption, TransientError
+from idbridge.targets.transport import before_sending, is_loopback, open_transport
+from idbridge.telemetry.metrics import Metrics
+
+MAX_ANSWER_BYTES = 32 * 2**20
+_BUSY = frozenset({408, 429, 502, 503, 504})
+_GATEWAY_GAVE_UP = frozenset({502, 504})
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    status: int
+    body: bytes
+
+
+class HttpChannel:
+    def __init__(
+        self,
+        target: str,
+        url: str,
+        *,
+        concurrency: int,
+        rate_limit: float,
+        timeout: float,
+        ca_file: Path | None,
+        metrics: Metrics,
+        clock: Clock,
+    ) -> None:
+        address = httpx.URL(url)
+        if address.scheme == "http" and not is_loopback(address.host):
+            log.warning("plain HTTP sends the password unencrypted: use https", target=target)
+        self._client = httpx.AsyncClient(
+            transport=open_transport(address, ca_file, concurrency),
+            cookies=http.cookiejar.CookieJar(http.cookiejar.DefaultCookiePolicy(allowed_domains=[])),
+            timeout=None,
+            trust_env=False,
+        )
+        # Without compression the size cap bounds memory too.
+        self._headers = {"User-Agent": f"idbridge/{version('idbridge')}", "Accept-Encoding": "identity"}
+        self._target = target
+        self._timeout = timeout
+        self._slots = asyncio.Semaphore(concurrency)
+        self._interval = 1 / rate_limit if rate_limit else 0
+        self._next_start = 0.0
+        self._metrics = metrics
+        self._in_flight = metrics.calls_in_flight.labels(target)
+        self._clock = clock
+
+    async def send(
+        self,
+        operation: str,
+        method: str,
+        url: str | httpx.URL,
+        *,
+        content: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+        authorize: Callable[[], None] | None = None,
+    ) -> Answer:
+        """Make one call. A write passes `authorize`, which is asked again just before the bytes leave.
+
+        Raises `TransientError` for a broken connection, a timeout, a redirect, or a status that means busy.
+        Any other status, 500 included, is the caller's to read.
+        """
+        request = httpx.Request(method, url, content=content, headers={**self._headers, **(headers or {})})
+        async with self._slots:
+            await self._keep_to_rate()
+            if authorize:
+                authorize()
+            outcome, started = "error", self._clock.monotonic()
+            token = before_sending.set(authorize)
+            self._in_flight.inc()
+            try:
+                response, body = await self._exchange(operation, request)
+                outcome = f"{response.status_code // 100}xx"
+            finally:
+                before_sending.reset(token)
+                self._in_flight.dec()
+                self._metrics.calls.labels(self._target, operation, outcome).inc()
+                self._metrics.call_duration.labels(self._target, operation).observe(
+                    self._clock.monotonic() - started
+                )
+        status = response.status_code
+        if status in _BUSY:
+            raise TransientError(
+                f"{operation}: HTTP {status}",
+                retry_after=self._retry_after(response.headers.get("Retry-After")),
+                may_land_late=status in _GATEWAY_GAVE_UP,
+            )
+        if 300 <= status < 400:
+            raise TransientError(f"{operation}: HTTP {status}. Redirects are not followed: set the final URL")
+        return Answer(status, body)
+
+    async def aclose(self) -> None:
+        await self._client.aclose()
+
+    async def _exchange(self, operation: str, request: httpx.Request) -> tuple[httpx.Response, bytes]:
+        try:
+            async with asyncio.timeout(self._timeout):
+                response = await self._client.send(request, stream=True)
+                try:
+                    return response, await _read_capped(operation, response)
+                finally:
+                    await response.aclose()
+        except TimeoutError:
+            raise TransientError(
+                f"{operation}: no answer in {self._timeout:g} s", may_land_late=True
+            ) from None
+        except (httpx.HTTPError, aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError) as error:
+            # Never the error's own text: it may quote the URL, and with it the ticket.
+            # Nor its class: this transport calls a connection that dropped mid-call a ConnectError.
+            raise _explain(operation, error) from None
+
+    async def _keep_to_rate(self) -> None:
+        if self._interval:
+            now = self._clock.monotonic()
+            start = max(now, self._next_start)
+            self._next_start = start + self._interval
+            await self._clock.sleep(start - now)
+
+    def _retry_after(self, header: str | None) -> float | None:
+        if not header:
+            return None
+        if header.strip().isdecimal():
+            return float(header)
+        try:
+            return max(0.0, parsedate_to_datetime(header).timestamp() - self._clock.now())
+        except (ValueError, OverflowError):
+            return None
+
+
+async def _read_capped(operation: str, response: httpx.Response) -> bytes:
+    body = bytearray()
+    async for chunk in response.aiter_bytes():
+        body += chunk
+        if len(body) > MAX_ANSWER_BYTES:
+            raise TransientError(f"{operation}: the answer is larger than {MAX_ANSWER_BYTES >> 20} MiB")
+    return bytes(body)
+
+
+def _explain(operation: str, error: BaseException) -> Exception:
+    causes = [error]
+    while cause := causes[-1].__cause__:
+        causes.append(cause)
+    for cause in reversed(causes):
+        if isinstance(cause, Interruption):
+            return type(cause)()
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return TransientError(
+                f"{operation}: the server's certificate is not trusted ({cause.verify_message})"
+            )
+        if isinstance(cause, aiohttp.ClientProxyConnectionError | aiohttp.ClientHttpProxyError):
+            return TransientError(f"{operation}: the proxy did not pass the call on")
+        if isinstance(cause, aiohttp.ClientConnectorError):
+            return TransientError(f"{operation}: cannot connect ({type(cause.os_error).__name__})")
+    return TransientError(f"{operation}: the connection broke before the answer came")
