@@ -1,0 +1,1 @@
+"""Runs each command once and in order. Knows neither Kafka nor HTTP."""

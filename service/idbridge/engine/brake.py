@@ -1,0 +1,71 @@
+"""Holds deletions and offboardings past a limit in an hour."""
+
+import asyncio
+from collections import defaultdict, deque
+
+from idbridge.clock import Clock
+
+WINDOW = 3600
+
+
+class Brake:
+    """`count` makes the limit exact. The queues make it the later commands that are held.
+
+    A command is let through only when the earlier ones still under way could not use up its place.
+    Each target has its own queue, so that one in an outage does not hold up the other.
+    """
+
+    def __init__(self, limit: int, counted: dict[str, float], clock: Clock) -> None:
+        self._limit = limit
+        self._counted = counted  # Oldest first.
+        self._clock = clock
+        self._queues: defaultdict[str, deque[tuple[str, asyncio.Event]]] = defaultdict(deque)
+        self._under_way: defaultdict[str, list[str]] = defaultdict(list)
+
+    @property
+    def used(self) -> int:
+        cutoff = self._clock.now() - WINDOW
+        while self._counted and self._counted[oldest := next(iter(self._counted))] <= cutoff:
+            del self._counted[oldest]
+        return len(self._counted)
+
+    @property
+    def engaged(self) -> bool:
+        return 0 < self._limit <= self.used
+
+    def enqueue(self, target: str, key: str) -> asyncio.Event:
+        """Call in partition order. The event is set when the command may start."""
+        admitted = asyncio.Event()
+        if self._limit:
+            self._queues[target].append((key, admitted))
+            self._admit(target)
+        else:
+            admitted.set()
+        return admitted
+
+    def count(self, key: str, *, released: bool) -> float | None:
+        """Take a place just before the first write. Returns its time, or None if the command is held."""
+        if self.engaged and not released:
+            return None
+        self._counted.pop(key, None)
+        self._counted[key] = self._clock.now()
+        return self._counted[key]
+
+    def refund(self, key: str) -> None:
+        """The command turned out to change nothing."""
+        self._counted.pop(key, None)
+
+    def finish(self, target: str, key: str) -> None:
+        if self._limit:
+            self._under_way[target].remove(key)
+            self._admit(target)
+
+    def _admit(self, target: str) -> None:
+        queue, under_way = self._queues[target], self._under_way[target]
+        if not queue:
+            return
+        settled = self.used - len(self._counted.keys() & under_way)
+        while queue and (settled >= self._limit or settled + len(under_way) < self._limit):
+            key, admitted = queue.popleft()
+            under_way.append(key)
+            admitted.set()

@@ -1,0 +1,36 @@
+"""The journal's stored format. Every later release must read what this one wrote."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from idbridge.messages.results import Step
+
+
+class EntryHead(BaseModel):
+    """The part that the index needs."""
+
+    version: Literal[1]
+    key: str
+    #: Grows with each owner of the partition. Of two entries for one key, the higher epoch holds.
+    epoch: int
+    written_at: float
+    #: When the brake counted this command.
+    counted_at: float | None = None
+    #: For unordered feeds: the accounts and memberships that this event settled, and the event's time.
+    watermarks: dict[str, float] = {}
+
+
+class Entry(EntryHead):
+    """A command's intent while `result` is None, and its outcome after that."""
+
+    fingerprint: str
+    #: The record that began this attempt.
+    place: str
+    #: The dead letters that were replayed, oldest first. The last one began this attempt.
+    replays: list[str] = []
+    intent: dict[str, Any] | None = None
+    earlier: dict[str, Any] | None = None
+    before: dict[str, Any] = {}
+    steps: list[Step] = []
+    result: dict[str, Any] | None = None

@@ -1,0 +1,39 @@
+"""One event of one record, on its way through the engine."""
+
+from dataclasses import dataclass
+
+from idbridge.messages.dead_letters import Header
+from idbridge.messages.envelope import Command, Rejection, digest
+from idbridge.messages.records import Record
+from idbridge.messages.results import Status
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Job:
+    record: Record
+    #: Its place among the record's events, where there are several.
+    event_index: int | None
+    reading: Command | Rejection
+    dry_run: bool
+    received_at: float
+
+    @property
+    def key(self) -> str:
+        """Its name in the journal. Only a real command takes the name that marks its id as used."""
+        reading, identity = self.reading, self.reading.identity
+        if self.dry_run or identity is None:
+            return digest("record", self.record.place, self.event_index)
+        if isinstance(reading, Rejection):
+            return digest("rejection", identity.source, identity.id, reading.type, reading.error.message)
+        return digest("command", identity.source, identity.id)
+
+    @property
+    def replay(self) -> str | None:
+        """The dead letter that this record is a copy of."""
+        letter = self.record.header(Header.LETTER_ID)
+        return letter and letter[:100]
+
+    @property
+    def released(self) -> bool:
+        """An operator has let it past the brake."""
+        return bool(self.replay) and self.record.header(Header.STATUS) in (Status.HELD, Status.PARTIAL)

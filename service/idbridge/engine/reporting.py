@@ -1,0 +1,92 @@
+"""Turns an outcome into a result event, and publishes that with its dead letter."""
+
+import uuid
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic_core import to_json
+
+from idbridge.engine.attempt import JournaledAttempt
+from idbridge.engine.context import Engine
+from idbridge.engine.job import Job
+from idbridge.messages.commands import COMMAND_TYPES
+from idbridge.messages.dead_letters import DeadLetter
+from idbridge.messages.envelope import Command, Identity
+from idbridge.messages.errors import ErrorDetail
+from idbridge.messages.fields import TargetName
+from idbridge.messages.results import RESULT_TYPE_BY_STATUS, Status
+from idbridge.targets.outcome import Outcome
+
+MAX_RESULT_KEY_BYTES = 50_000
+_NOBODY = Identity(id="")
+
+
+def build_result(attempt: JournaledAttempt, outcome: Outcome, now: float) -> dict[str, Any]:
+    """The JSON of a `Result`. Its id can be random, because it is journaled before anyone sees it."""
+    job = attempt.job
+    reading, identity = job.reading, job.reading.identity or _NOBODY
+    status = Status.PLANNED if job.dry_run else outcome.status
+    optional = {
+        "would_be": outcome.status if job.dry_run else None,
+        "reason": outcome.reason,
+        "remaining": list(outcome.remaining),
+        "warnings": list(outcome.warnings),
+        "error": outcome.error and outcome.error.model_dump(),
+    }
+    data = {
+        "command_id": identity.id,
+        "command_source": identity.source,
+        "command_type": reading.type,
+        "target": reading.data.target if isinstance(reading, Command) else reading.target,
+        "status": status,
+        **(reading.fields() if isinstance(reading, Command) else {}),
+        **{name: value for name, value in optional.items() if value},
+        "steps": [step.model_dump(exclude_none=True) for step in attempt.steps],
+        "before": attempt.before,
+        "attempts": attempt.tries,
+        "origin": {"topic": job.record.topic, "partition": job.record.partition, "offset": job.record.offset},
+    }
+    tracing = {"traceparent": identity.traceparent, "correlationid": identity.correlationid}
+    return {
+        "specversion": "1.0",
+        "id": str(uuid.uuid4()),
+        "source": "idbridge",
+        "type": RESULT_TYPE_BY_STATUS.get(status) or COMMAND_TYPES[str(reading.type)].result_type,
+        "time": datetime.fromtimestamp(now, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+        "datacontenttype": "application/json",
+        **{name: value for name, value in tracing.items() if value},
+        "data": data,
+    }
+
+
+def metric_labels(job: Job) -> tuple[str, str]:
+    """Type and target, each from a closed list."""
+    reading = job.reading
+    if isinstance(reading, Command):
+        return reading.type, reading.data.target
+    return (
+        str(reading.type) if reading.type in COMMAND_TYPES else "unknown",
+        str(reading.target) if reading.target in tuple(TargetName) else "unknown",
+    )
+
+
+async def publish(job: Job, result: dict[str, Any], engine: Engine, *, with_dead_letter: bool) -> None:
+    """The result goes first, so that whoever replays the letter cannot overtake it."""
+    record, identity, data = job.record, job.reading.identity, result["data"]
+    if identity is not None:
+        key = record.key and record.key[:MAX_RESULT_KEY_BYTES]
+        await engine.publisher.publish_result(key, to_json(result), result.get("traceparent"))
+    status = Status(data["status"])
+    if with_dead_letter and status.is_dead_letter:
+        letter = DeadLetter(
+            record=record,
+            event_index=job.event_index,
+            identity=identity,
+            command_type=job.reading.type,
+            status=status,
+            error=ErrorDetail.model_validate(data["error"]),
+            attempts=data["attempts"],
+            time=datetime.fromisoformat(result["time"]),
+        )
+        await engine.publisher.publish_dead_letter(letter)
+        engine.metrics.dead_letters.labels(letter.error.code).inc()

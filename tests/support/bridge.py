@@ -1,0 +1,197 @@
+"""The real engine and the real targets, with the broker replaced by lists.
+
+async with InfoRouterSimulator() as sim, Bridge(inforouter_url=sim.url, ...) as bridge:
+    result = await bridge.run("GroupRenameRequested", group="A", new_name="B")
+    assert result["status"] == "applied"
+"""
+
+import asyncio
+import itertools
+import json
+import os
+from unittest import mock
+
+from idbridge.clock import Clock
+from idbridge.engine.context import Engine
+from idbridge.engine.gate import Gate
+from idbridge.engine.worker import PartitionWorker
+from idbridge.intake.reader import read_record
+from idbridge.messages.records import Record
+from idbridge.messages.results import Result
+from idbridge.settings import Settings
+from idbridge.targets.registry import open_targets
+from idbridge.telemetry.metrics import Metrics
+
+QUICK = {"retry_backoff": 0.001, "retry_backoff_max": 0.005, "settle_time": 0}
+
+
+def make_settings(**values):
+    """Settings that neither the environment nor a .env file can disturb."""
+    with mock.patch.dict(
+        os.environ, {k: v for k, v in os.environ.items() if "IDBRIDGE_" not in k}, clear=True
+    ):
+        return Settings(_env_file=None, **values)
+
+
+class FastClock(Clock):
+    """A sleep moves the time on and returns almost at once."""
+
+    def __init__(self):
+        self.skipped = 0.0
+        self.sleeps = []
+
+    def now(self):
+        return super().now() + self.skipped
+
+    def monotonic(self):
+        return super().monotonic() + self.skipped
+
+    async def sleep(self, seconds):
+        self.sleeps.append(seconds)
+        end = self.monotonic() + seconds
+        await asyncio.sleep(min(seconds, 0.002))
+        self.skipped += max(0, end - self.monotonic())
+
+
+class Bridge:
+    """Keyword arguments are settings. `checkpoint` is awaited around each append and each publish."""
+
+    def __init__(self, *, clock=None, grace=0, **settings):
+        self.settings = make_settings(**QUICK | settings)
+        self.clock = clock or FastClock()
+        self.grace = grace
+        self.commands, self.journal, self.results, self.dead_letters = [], [], [], []
+        self.committed = 0
+        self._ids = itertools.count(1)
+        self._changed = asyncio.Event()
+        self._failure = None
+
+    async def __aenter__(self):
+        await self._start()
+        return self
+
+    async def __aexit__(self, *_):
+        await self._stop()
+
+    async def run(self, type, *, id=None, **data):
+        """Send one command, and return its result's data."""
+        self.send(type, id=id, **data)
+        await self.settled()
+        return self.results[-1]["data"]
+
+    def send(self, type, *, id=None, **data):
+        """Send one command without waiting, and return its id."""
+        id = id or f"c{next(self._ids)}"
+        self.send_raw(json.dumps({"id": id, "source": "test", "type": type, "data": data}).encode())
+        return id
+
+    def send_raw(self, value, *, key=b"test", headers=()):
+        offset = len(self.commands)
+        record = Record(
+            topic="commands",
+            partition=0,
+            offset=offset,
+            timestamp_ms=1,
+            key=key,
+            value=value,
+            headers=headers,
+        )
+        self.commands.append(record)
+        self.worker.submit(record)
+
+    async def replay(self, letter=None):
+        """Replay a dead letter, by default the last, and return the last result's data."""
+        key, value, headers = (letter or self.dead_letters[-1]).encode(2**20)
+        self.send_raw(value, key=key, headers=headers)
+        await self.settled()
+        return self.results[-1]["data"]
+
+    def result_of(self, id):
+        return [result["data"] for result in self.results if result["data"]["command_id"] == id][-1]
+
+    async def until(self, condition):
+        """Wait for a condition that finishing a command makes true."""
+        async with asyncio.timeout(120):
+            while not condition():
+                if self._failure:
+                    raise self._failure
+                self._changed.clear()
+                await self._changed.wait()
+
+    async def settled(self):
+        await self.until(lambda: self.worker.backlog.commands == 0)
+
+    def commit(self):
+        self.committed = self.worker.backlog.committable
+
+    async def crash(self, **settings):
+        """Drop all state as kill -9 would, start again, and redeliver all that was not committed."""
+        await self._stop()
+        self.settings = self.settings.model_copy(update=settings)
+        await self._start()
+
+    def metric(self, name, **labels):
+        return self.metrics.registry.get_sample_value(f"idbridge_{name}", labels)
+
+    def open_targets(self):
+        return open_targets(self.settings, self.metrics, self.clock)
+
+    async def checkpoint(self, name):
+        await asyncio.sleep(0)
+
+    async def append(self, key, value):
+        kind = "outcome" if b'"result":' in value else "claim" if key == b"owner" else "intent"
+        await self.checkpoint(f"before {kind}")
+        self.journal.append((key, value))
+        offset = len(self.journal) - 1
+        await self.checkpoint(f"after {kind}")
+        return offset
+
+    async def read(self, *, until):
+        yield self.journal[:until]
+
+    async def publish_result(self, key, event, traceparent):
+        Result.model_validate_json(event)
+        await self.checkpoint("before publish")
+        self.results.append(json.loads(event))
+        await self.checkpoint("after publish")
+
+    async def publish_dead_letter(self, letter):
+        self.dead_letters.append(letter)
+
+    async def _start(self):
+        self.metrics = Metrics()
+        self.targets = self.open_targets()
+        self.gates = {
+            name: Gate(name, target, self.metrics, self.clock) for name, target in self.targets.items()
+        }
+        self._watchers = [asyncio.create_task(gate.watch()) for gate in self.gates.values()]
+        for watcher in self._watchers:
+            watcher.add_done_callback(lambda task: task.cancelled() or self._fail(task.exception()))
+        engine = Engine(
+            settings=self.settings,
+            read=lambda record: read_record(record.value, record.headers, self.settings),
+            gates=self.gates,
+            publisher=self,
+            metrics=self.metrics,
+            clock=self.clock,
+        )
+        log = None if self.settings.dry_run else self
+        self.worker = await PartitionWorker.take_over(engine, log, position=self.committed, grace=self.grace)
+        self.worker.on_progress = self._changed.set
+        self.worker.on_failure = self._fail
+        self.worker.partition.tenure.renew(float("inf"))
+        for record in self.commands[self.committed :]:
+            self.worker.submit(record)
+
+    async def _stop(self):
+        await self.worker.drain(0)
+        for watcher in self._watchers:
+            watcher.cancel()
+        await asyncio.gather(*self._watchers, return_exceptions=True)
+        for target in self.targets.values():
+            await target.aclose()
+
+    def _fail(self, failure):
+        self._failure = failure
+        self._changed.set()
