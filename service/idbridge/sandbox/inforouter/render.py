@@ -1,0 +1,62 @@
+"""Users, groups and libraries as the XML of an answer."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from idbridge.sandbox.inforouter.context import Context
+from idbridge.sandbox.inforouter.model import Group, Library, User, name_order
+from idbridge.sandbox.soap import escape
+
+_SOME_DAY = datetime(2026, 1, 15, 10, 30, tzinfo=UTC)
+
+
+def group(context: Context, item: Group) -> str:
+    library = item.library
+    library_name = escape(library.name) if library else "" if context.old else "*"
+    item.xml = (
+        f'<usergroup GroupID="{item.id}" GroupName="{escape(item.name)}" '
+        f'DomainID="{library.id if library else 0}" DomainName="{library_name}" public="{item.public}" />'
+    )
+    return item.xml
+
+
+def groups(context: Context, items: Iterable[Group], container: str = "usergroups") -> str:
+    return _wrap(container, [item.xml or group(context, item) for item in items])
+
+
+def user(context: Context, item: User, date: str = "") -> str:
+    date = date or escape(_SOME_DAY.strftime(context.switches.date_format))
+    return (
+        f'<User exists="true" UserID="{item.id}" FirstName="{escape(item.first_name)}" '
+        f'LastName="{escape(item.last_name)}" Email="{escape(item.email)}" Enabled="{_flag(item.enabled)}" '
+        f'UserName="{escape(item.name)}" Domain="{escape(item.local_to.name) if item.local_to else ""}" '
+        f'LastLogonDate="{date}" LastPasswordChangeDate="{date}" '
+        f'AuthenticationAuthority="{escape(item.authentication_source)}" ReadOnlyUser="{_flag(item.read_only)}">'
+        f'<Preferences Language="{context.switches.profile_language}" />{"" if context.old else "<Propertysets />"}'
+        "</User>"
+    )
+
+
+def users(context: Context, items: Iterable[User]) -> str:
+    date = escape(_SOME_DAY.strftime(context.switches.date_format))
+    ordered = sorted(items, key=lambda item: (item.first_name.lower(), item.last_name.lower(), item.id))
+    return _wrap("users", [user(context, item, date) for item in ordered])
+
+
+def libraries(items: Iterable[Library]) -> str:
+    return _wrap(
+        "domains",
+        [
+            f'<domain DomainID="{item.id}" DomainName="{escape(item.name)}" AnonymousDomain="FALSE" '
+            f'IsArchive="{_flag(item.archived)}" IsHidden="{_flag(item.hidden)}" WelcomeMessage="" />'
+            for item in sorted(items, key=name_order)
+        ],
+    )
+
+
+def _wrap(container: str, fragments: list[str]) -> str:
+    return f"<{container}>{''.join(fragments)}</{container}>" if fragments else f"<{container} />"
+
+
+def _flag(value: bool) -> str:
+    return "TRUE" if value else "FALSE"

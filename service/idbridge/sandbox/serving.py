@@ -1,0 +1,212 @@
+"""The HTTP server under both simulators: lifecycle, call log and faults."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from ssl import SSLContext
+from typing import Any, Protocol, Self, TypedDict
+
+from aiohttp import web
+from pydantic import BaseModel
+
+from idbridge.sandbox import control
+from idbridge.sandbox.calls import Call, Stats
+from idbridge.sandbox.faults import Fault, Faults
+
+_UNAVAILABLE_PAGE = (
+    "<!DOCTYPE html><html><head><title>Service Unavailable</title></head>"
+    "<body><h2>Service Unavailable</h2><hr><p>HTTP Error 503.</body></html>"
+)
+
+
+class State(Protocol):
+    revision: int  # Rises with every change.
+
+    def snapshot(self, *, ids: bool = False) -> dict[str, Any]: ...
+
+    def load(self, snapshot: Mapping[str, Any]) -> None: ...
+
+
+class ServerOptions(TypedDict, total=False):
+    host: str
+    port: int
+    ssl_context: SSLContext | None
+    virtual_directory: str
+    latency: float
+    record_calls: bool
+
+
+@dataclass(slots=True)
+class Exchange:
+    """A parsed request, not yet applied. `refuse` words an application error for it."""
+
+    call: Call
+    apply: Callable[[], web.Response]
+    refuse: Callable[[int | None, str], web.Response]
+
+    @classmethod
+    def rejected(cls, call: Call, reason: str, response: web.Response) -> Self:
+        call.error = reason
+        return cls(call, lambda: response, lambda _code, _text: response)
+
+
+class Simulator(ABC):
+    """Use as `async with`, or `start` and `stop`. A restart keeps the port and the state."""
+
+    directory: State
+    switches: BaseModel
+
+    def __init__(
+        self,
+        *,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        ssl_context: SSLContext | None = None,
+        virtual_directory: str = "",
+        latency: float = 0.0,
+        record_calls: bool = True,
+    ) -> None:
+        self.host = host
+        self.port = port
+        self.latency = latency
+        self.record_calls = record_calls
+        self.calls: list[Call] = []
+        self.stats = Stats()
+        self.faults = Faults()
+        self._ssl_context = ssl_context
+        self._prefix = f"/{virtual_directory.strip('/')}".rstrip("/")
+        self._runner: web.ServerRunner | None = None
+        self._hook_errors: list[Exception] = []
+
+    @property
+    def origin(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'https' if self._ssl_context else 'http'}://{host}:{self.port}"
+
+    @property
+    def url(self) -> str:
+        """What a client is configured with."""
+        return self.origin + self._prefix
+
+    @property
+    def writes(self) -> list[Call]:
+        return [call for call in self.calls if call.is_write]
+
+    def calls_to(self, *operations: str) -> list[Call]:
+        return [call for call in self.calls if call.operation in operations]
+
+    def snapshot(self, *, ids: bool = False) -> dict[str, Any]:
+        return self.directory.snapshot(ids=ids)
+
+    def reset_stats(self) -> None:
+        self.stats.reset()
+        self.calls.clear()
+
+    async def start(self) -> None:
+        # Without cancellation, a call that has arrived is applied even if its client has gone.
+        server = web.Server(self._handle, handler_cancellation=False, access_log=None)
+        runner = web.ServerRunner(server, shutdown_timeout=0.05)
+        await runner.setup()
+        try:
+            await web.TCPSite(
+                runner, self.host, self.port, ssl_context=self._ssl_context, backlog=1024
+            ).start()
+        except BaseException:
+            await runner.cleanup()
+            raise
+        self.port = runner.addresses[0][1]
+        self._runner = runner
+
+    async def stop(self) -> None:
+        """Drop calls still held, and raise what a hook raised, which would otherwise pass for a 500."""
+        if self._runner is not None:
+            runner, self._runner = self._runner, None
+            await runner.cleanup()
+        if self._hook_errors:
+            errors, self._hook_errors = self._hook_errors, []
+            raise errors[0]
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+
+    @abstractmethod
+    def expire_tickets(self) -> None:
+        """End every session."""
+
+    @abstractmethod
+    def _receive(self, request: web.BaseRequest, path: str, body: bytes) -> Exchange:
+        """Parse a request without touching the state. `path` is below the virtual directory."""
+
+    async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        path = request.path
+        if path.startswith(control.PREFIX):
+            return await control.handle(self, request)
+        try:
+            body = await request.read()
+        except ConnectionError:
+            return _hang_up(request)
+        below = path[len(self._prefix) :] if path.startswith(self._prefix + "/") else ""
+        exchange = self._receive(request, below, body)
+        call = exchange.call
+        call.path = path
+        call.user_agent = request.headers.get("User-Agent", "")
+        if self.record_calls:
+            self.calls.append(call)
+        self.stats.begin(call)
+        try:
+            response = await self._serve(exchange)
+        finally:
+            self.stats.end(call)
+        return _hang_up(request) if response is None else response
+
+    async def _serve(self, exchange: Exchange) -> web.Response | None:
+        call = exchange.call
+        fate, others = self.faults.draw(call)
+        call.fault = fate.kind if fate else None
+        if delay := self.latency + sum(fault.seconds for fault in others):
+            await asyncio.sleep(delay)
+        await self._run_hooks("before", others, call)
+        if any(fault.kind == "expire_ticket" for fault in others):
+            self.expire_tickets()
+        if fate and fate.kind != "lose_answer":
+            return _answer_instead(fate, exchange)
+        revision = self.directory.revision
+        response = exchange.apply()
+        call.applied = True
+        call.changed = self.directory.revision != revision
+        await self._run_hooks("after", others, call)
+        return None if fate else response
+
+    async def _run_hooks(self, point: str, faults: list[Fault], call: Call) -> None:
+        for fault in faults:
+            if fault.kind == point and fault.hook is not None:
+                try:
+                    await fault.hook(call)
+                except Exception as error:
+                    self._hook_errors.append(error)
+
+
+def _answer_instead(fault: Fault, exchange: Exchange) -> web.Response | None:
+    match fault.kind:
+        case "unavailable":
+            headers = {} if fault.retry_after is None else {"Retry-After": str(fault.retry_after)}
+            return web.Response(status=503, text=_UNAVAILABLE_PAGE, content_type="text/html", headers=headers)
+        case "server_error":
+            return web.Response(status=500)
+        case "respond":
+            body = fault.body.encode() if isinstance(fault.body, str) else fault.body
+            return web.Response(status=fault.status, body=body, headers=fault.headers)
+        case "refuse":
+            return exchange.refuse(fault.code, fault.text)
+    return None
+
+
+def _hang_up(request: web.BaseRequest) -> web.Response:
+    if request.transport is not None:
+        request.transport.abort()
+    return web.Response()
