@@ -17,7 +17,7 @@ class Backlog:
 
     def __init__(self, position: int) -> None:
         self._pending: OrderedDict[int, _Pending] = OrderedDict()
-        self._position = position
+        self.position = position
         self.commands = 0
         self.bytes = 0
 
@@ -38,7 +38,7 @@ class Backlog:
 
     def advance_to(self, position: int) -> None:
         """Every record below `position` has been added. The rest are transaction markers or gaps."""
-        self._position = max(self._position, position)
+        self.position = max(self.position, position)
 
     @property
     def oldest(self) -> Record | None:
@@ -46,4 +46,4 @@ class Backlog:
 
     @property
     def committable(self) -> int:
-        return next(iter(self._pending), self._position)
+        return next(iter(self._pending), self.position)

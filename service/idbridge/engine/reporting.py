@@ -17,7 +17,7 @@ from idbridge.messages.fields import TargetName
 from idbridge.messages.results import RESULT_TYPE_BY_STATUS, Status
 from idbridge.targets.outcome import Outcome
 
-MAX_RESULT_KEY_BYTES = 50_000
+MAX_RESULT_KEY_BYTES = 40_000
 _NOBODY = Identity(id="")
 
 

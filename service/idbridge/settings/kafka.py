@@ -41,7 +41,7 @@ class KafkaSettings(KafkaSecuritySettings):
         30, ge=1, le=1800, description="A silent instance loses its partitions after this. Drain takes half."
     )
     kafka_stall_timeout: float = Field(
-        120, gt=0, description="The process ends when Kafka has made no progress for this long."
+        120, gt=0, description="The process ends when Kafka has stalled this long (at least three sessions)."
     )
     journal_retention: float = Field(
         7 * 86400,
@@ -59,6 +59,15 @@ class KafkaSettings(KafkaSecuritySettings):
             journal=self.kafka_journal_topic or f"{prefix}.journal",
             decisions=self.kafka_decisions_topic or f"{prefix}.decisions",
         )
+
+    @property
+    def drain_time(self) -> float:
+        return self.kafka_session_timeout / 2
+
+    @property
+    def stall_time(self) -> float:
+        """Never less than a slow rebalance may take."""
+        return max(self.kafka_stall_timeout, 3 * self.kafka_session_timeout)
 
     @field_validator("kafka_bootstrap_servers")
     @classmethod

@@ -1,15 +1,29 @@
 """Every metric. No label takes a value from a message's free text."""
 
 import platform
+from collections.abc import Iterable
 from importlib.metadata import version
+from itertools import product
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
+
+from idbridge.messages.commands import COMMAND_TYPES
+from idbridge.messages.errors import ErrorCode
+from idbridge.messages.results import Status
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
 
 
 class Metrics:
     def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
 
@@ -60,3 +74,13 @@ class Metrics:
         self.calls_in_flight = gauge("target_calls_in_flight", "HTTP calls under way.", "target")
         build_info = gauge("build_info", "Always 1.", "version", "python")
         build_info.labels(version("idbridge"), platform.python_version()).set(1)
+
+    def start_at_zero(self, targets: Iterable[str]) -> None:
+        """Prometheus misses the first increase of a series that it has not seen at zero."""
+        for code in ErrorCode:
+            self.dead_letters.labels(code)
+        for target in targets:
+            self.retries.labels(target)
+            self.missing_leavers.labels(target)
+            for command_type, status in product(COMMAND_TYPES, Status):
+                self.commands.labels(command_type, target, status)

@@ -1,0 +1,3 @@
+from idbridge.cli.main import main
+
+main()

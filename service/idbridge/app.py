@@ -1,0 +1,139 @@
+"""Wires the service together, and runs it until it is stopped or cannot go on."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import Any
+
+import structlog
+
+from idbridge.clock import Clock
+from idbridge.engine.context import Engine
+from idbridge.engine.gate import Gate
+from idbridge.engine.ports import FatalError
+from idbridge.engine.worker import PartitionWorker
+from idbridge.intake.reader import read_record
+from idbridge.kafka.consumer import consumer_group, open_consumer
+from idbridge.kafka.journal_log import KafkaJournalLog
+from idbridge.kafka.producer import KafkaPublisher, open_producer
+from idbridge.kafka.topics import prepare_topics
+from idbridge.kafka.watchdog import Watchdog
+from idbridge.settings import Settings, SettingsError
+from idbridge.targets.registry import open_targets
+from idbridge.telemetry.metrics import Metrics
+from idbridge.telemetry.server import Health, serve_telemetry
+
+log = structlog.get_logger()
+
+
+class Service:
+    def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
+        self.stopping = asyncio.Event()
+        self._settings = settings
+        self._clock = clock or Clock()
+        self._metrics = Metrics()
+        self._health = Health()
+
+    async def run(self) -> None:
+        """Returns after a clean drain. Raises `SettingsError` or `FatalError`."""
+        async with AsyncExitStack() as running:
+            # As a task, so that a stop need not wait for a broker that does not answer.
+            starting = asyncio.create_task(self._start(running))
+            starting.add_done_callback(self._stop_if_failed)
+            await self.stopping.wait()
+            starting.cancel()
+            with suppress(asyncio.CancelledError):
+                await starting
+                log.info("draining")
+        if self._health.failure:
+            raise FatalError(self._health.failure)
+        log.info("stopped")
+
+    def stop(self) -> None:
+        self.stopping.set()
+
+    def _stop_if_failed(self, starting: asyncio.Task[None]) -> None:
+        if not starting.cancelled() and starting.exception():
+            self.stop()
+
+    def _fail(self, error: BaseException) -> None:
+        known = isinstance(error, FatalError)
+        cause = str(error) if known else f"A task died with {type(error).__name__}: see the log."
+        if not self._health.failure:
+            log.error("cannot go on", cause=cause, exc_info=None if known else error)
+            self._health.failure = cause
+        self.stop()
+
+    async def _start(self, running: AsyncExitStack) -> None:
+        """What is opened last is closed first: polling stops, then work drains, then the clients close."""
+        settings, metrics, clock = self._settings, self._metrics, self._clock
+        targets = open_targets(settings, metrics, clock)
+        if not targets:
+            raise SettingsError(
+                "No target is configured: set IDBRIDGE_INFOROUTER_URL or IDBRIDGE_OMNITRACS_URL."
+            )
+        for target in targets.values():
+            running.push_async_callback(target.aclose)
+        gates = {name: Gate(name, target, metrics, clock) for name, target in targets.items()}
+        metrics.start_at_zero(gates)
+        telemetry = serve_telemetry(settings.http_host, settings.http_port, metrics, self._health)
+        port = await running.enter_async_context(telemetry)
+
+        layout = await prepare_topics(settings, dry_run=settings.dry_run)
+        producer = await running.enter_async_context(open_producer(settings))
+        engine = Engine(
+            settings=settings,
+            read=lambda record: read_record(record.value, record.headers, settings),
+            gates=gates,
+            publisher=KafkaPublisher(producer, settings.topics, layout.dead_letter_max_bytes),
+            metrics=metrics,
+            clock=clock,
+        )
+
+        async def take_over(partition: int, position: int) -> PartitionWorker:
+            journal = None if settings.dry_run else KafkaJournalLog(producer, settings, partition)
+            grace = settings.not_found_grace if layout.partitions > 1 else 0
+            return await PartitionWorker.take_over(engine, journal, position=position, grace=grace)
+
+        for gate in gates.values():
+            gate.suspect()  # Logs in, and gives `target_up` its first value.
+        await running.enter_async_context(self._in_background(*(gate.watch() for gate in gates.values())))
+        consumer = await running.enter_async_context(open_consumer(engine, take_over, self._fail))
+        watchdog = Watchdog(consumer, engine, layout.journal_retention)
+        self._health.is_ready = lambda: consumer.assignment.is_ready
+        self._health.refresh_gauges = watchdog.refresh_gauges
+        loops = (
+            consumer.poll(),
+            consumer.assignment.keep_confirmed(),
+            watchdog.watch(),
+            watchdog.follow_ends(),
+        )
+        await running.enter_async_context(self._in_background(*loops))
+        log.info(
+            "started",
+            topic=settings.topics.commands,
+            group=consumer_group(settings),
+            targets=[str(name) for name in targets],
+            http_port=port,
+            dry_run=settings.dry_run,
+        )
+
+    @asynccontextmanager
+    async def _in_background(self, *loops: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+        """Loops that must never end by themselves."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            if task.cancelled() and self.stopping.is_set():
+                return
+            error = None if task.cancelled() else task.exception()
+            self._fail(error or FatalError("A background task ended."))
+
+        tasks = [asyncio.create_task(loop) for loop in loops]
+        for task in tasks:
+            task.add_done_callback(ended)
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)

@@ -1,0 +1,62 @@
+"""`idbridge run`: the service."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from idbridge.settings import Settings
+
+# After the drain: the last commit, and closing each client.
+CLOSING_TIME = 20
+
+
+def run() -> None:
+    """Run the service until SIGTERM. Settings come from IDBRIDGE_* variables or a .env file."""
+    from idbridge.engine.ports import FatalError
+    from idbridge.settings import Settings, SettingsError
+    from idbridge.telemetry.logs import configure_logs
+
+    try:
+        settings = Settings.load()
+        configure_logs(settings.log_level, settings.log_format, sys.stdout)
+        if sys.platform == "win32":
+            asyncio.run(_serve(settings))
+        else:
+            import uvloop
+
+            uvloop.run(_serve(settings))
+    except (SettingsError, FatalError) as error:
+        typer.echo(f"idbridge: {error}", err=True)
+        raise typer.Exit(2 if isinstance(error, SettingsError) else 1) from None
+
+
+async def _serve(settings: "Settings") -> None:
+    from idbridge.app import Service
+
+    service = Service(settings)
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(service.stop))
+
+    async def never_hang() -> None:
+        await service.stopping.wait()
+        timer = threading.Timer(settings.drain_time + CLOSING_TIME, _give_up)
+        timer.daemon = True
+        timer.start()
+
+    backstop = asyncio.create_task(never_hang())
+    try:
+        await service.run()
+    finally:
+        backstop.cancel()
+
+
+def _give_up() -> None:
+    typer.echo("idbridge: shutting down took too long.", err=True)
+    os._exit(1)

@@ -1,0 +1,37 @@
+"""Connects to the brokers, and says plainly why when it cannot."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager, suppress
+
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from idbridge.engine.ports import FatalError
+from idbridge.kafka.security import connection_options
+from idbridge.settings.kafka import KafkaSettings
+
+CONNECT_TIMEOUT = 20
+CLOSE_TIMEOUT = 5
+
+
+@asynccontextmanager
+async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**connection_options(settings))
+    try:
+        try:
+            await asyncio.wait_for(admin.start(), CONNECT_TIMEOUT)
+        except (KafkaError, OSError) as error:
+            raise FatalError(
+                f"Cannot connect to Kafka at {settings.kafka_bootstrap_servers} ({type(error).__name__}). "
+                "Check IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS, IDBRIDGE_KAFKA_SECURITY_PROTOCOL and the login."
+            ) from None
+        yield admin
+    finally:
+        await close_quietly(admin.close())
+
+
+async def close_quietly(closing: Awaitable[object]) -> None:
+    """With the brokers gone, aiokafka's clients would wait for ever to close."""
+    with suppress(KafkaError, TimeoutError):
+        await asyncio.wait_for(closing, CLOSE_TIMEOUT)

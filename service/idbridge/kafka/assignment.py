@@ -1,0 +1,155 @@
+"""The partitions that this instance owns: taking them over, committing, and handing them on."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Collection
+from functools import partial
+
+import structlog
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
+
+from idbridge.engine.context import Engine
+from idbridge.engine.ports import FatalError
+from idbridge.engine.worker import PartitionWorker
+
+# The broker's session starts no earlier than our request was sent. The rest allows for a write's way out.
+LEASE_SHARE_OF_SESSION = 0.8
+# A pause throws away what was prefetched, so do not flap.
+RESUME_AT_FILL = 0.8
+
+TakeOver = Callable[[int, int], Awaitable[PartitionWorker]]
+
+log = structlog.get_logger()
+
+
+class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
+    """A commit doubles as the proof of ownership: the broker takes it only from a current member."""
+
+    def __init__(
+        self,
+        consumer: AIOKafkaConsumer,
+        engine: Engine,
+        take_over: TakeOver,
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        self.workers: dict[TopicPartition, PartitionWorker] = {}
+        self.paused: set[TopicPartition] = set()
+        self.size = 0
+        self.joined = False
+        self.confirmed_at = engine.clock.monotonic()
+        self._consumer = consumer
+        self._engine = engine
+        self._settings = engine.settings
+        self._take_over = take_over
+        self._fail = fail
+        self._restoring: set[asyncio.Task[None]] = set()
+        self._commit_due = asyncio.Event()
+        self._handing_on = asyncio.Lock()
+        self._closed = False
+
+    @property
+    def is_ready(self) -> bool:
+        return self.joined and len(self.workers) == self.size
+
+    async def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        # Heartbeats are off while this runs, so the journal is restored in the background.
+        self._consumer.pause(*assigned)
+        self.paused = set(assigned)
+        if self._closed:
+            return
+        self.joined, self.size = True, len(assigned)
+        log.info("partitions assigned", partitions=sorted(place.partition for place in assigned))
+        for place in assigned:
+            task = asyncio.create_task(self._restore(place))
+            self._restoring.add(task)
+            task.add_done_callback(self._restoring.discard)
+
+    async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        try:
+            await self._hand_on()
+        except Exception as error:  # aiokafka would only log it.
+            self._fail(error)
+
+    async def close(self) -> None:
+        """Drain and commit for the last time."""
+        self._closed = True
+        await self._hand_on()
+
+    async def keep_confirmed(self) -> None:
+        """Runs for the life of the service."""
+        interval = min(1.0, self._settings.kafka_session_timeout / 10)
+        while True:
+            timer = asyncio.get_running_loop().call_later(interval, self._commit_due.set)
+            await self._commit_due.wait()
+            timer.cancel()
+            self._commit_due.clear()
+            await self._commit(dict(self.workers), self._settings.kafka_session_timeout)
+
+    def regulate(self, place: TopicPartition) -> None:
+        """Pause a partition whose share of the buffer is full, or when every target is down."""
+        worker = self.workers.get(place)
+        if worker is None:
+            return
+        backlog, settings = worker.backlog, self._settings
+        fill = self.size * max(
+            backlog.commands / settings.buffer_max_commands, backlog.bytes / settings.buffer_max_bytes
+        )
+        outage = not any(gate.is_up for gate in self._engine.gates.values())
+        if place not in self.paused and (outage or fill >= 1):
+            self.paused.add(place)
+            self._consumer.pause(place)
+        elif place in self.paused and not outage and fill <= RESUME_AT_FILL:
+            self.paused.remove(place)
+            self._consumer.resume(place)
+
+    async def _restore(self, place: TopicPartition) -> None:
+        started = self._engine.clock.monotonic()
+        try:
+            position = await asyncio.wait_for(self._consumer.position(place), self._settings.stall_time)
+            worker = await self._take_over(place.partition, position)
+        except (KafkaError, TimeoutError) as error:
+            self._fail(FatalError(f"Cannot find the offset of {place.topic}: {type(error).__name__}."))
+        except Exception as error:
+            self._fail(error)
+        else:
+            worker.on_failure = self._fail
+            worker.on_progress = partial(self.regulate, place)
+            if not self.workers:
+                self.confirmed_at = self._engine.clock.monotonic()
+            self.workers[place] = worker
+            self._commit_due.set()
+            self.regulate(place)
+            seconds = round(self._engine.clock.monotonic() - started, 3)
+            log.info("journal restored", partition=place.partition, seconds=seconds)
+
+    async def _hand_on(self) -> None:
+        async with self._handing_on:
+            self.joined, self.size = False, 0
+            workers, self.workers = self.workers, {}
+            for task in self._restoring:
+                task.cancel()
+            drain_time = self._settings.drain_time
+            await asyncio.gather(*(worker.drain(drain_time) for worker in workers.values()))
+            await asyncio.gather(*self._restoring, return_exceptions=True)
+            await self._commit(workers, drain_time / 2)
+            if workers:
+                log.info("partitions handed on", partitions=sorted(place.partition for place in workers))
+
+    async def _commit(self, workers: dict[TopicPartition, PartitionWorker], deadline: float) -> None:
+        if not workers:
+            return
+        sent_at = self._engine.clock.monotonic()
+        offsets = {place: worker.backlog.committable for place, worker in workers.items()}
+        try:
+            async with asyncio.timeout(deadline):
+                await self._consumer.commit(offsets)
+        except (CommitFailedError, IllegalStateError, TimeoutError) as error:
+            # Whoever owns the partition next answers the uncommitted commands from the journal.
+            log.warning("ownership was not confirmed", cause=type(error).__name__)
+        except KafkaError as error:
+            raise FatalError(f"Kafka refused to commit offsets: {error}") from None
+        else:
+            self.confirmed_at = sent_at
+            lease = LEASE_SHARE_OF_SESSION * self._settings.kafka_session_timeout
+            for worker in workers.values():
+                worker.partition.tenure.renew(sent_at + lease)

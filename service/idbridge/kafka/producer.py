@@ -1,0 +1,99 @@
+"""Writes results, dead letters and journal entries, each acknowledged by all replicas."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+from aiokafka.structs import RecordMetadata
+
+from idbridge.engine.ports import FatalError
+from idbridge.kafka.admin import close_quietly
+from idbridge.kafka.security import connection_options
+from idbridge.kafka.topics import DEAD_LETTER_MAX_BYTES
+from idbridge.messages.dead_letters import DeadLetter
+from idbridge.messages.envelope import CLOUDEVENT_HEADERS
+from idbridge.messages.records import Headers
+from idbridge.settings.kafka import KafkaSettings, Topics
+
+
+class Producer:
+    """A failed send is final: it may have used up a sequence number, and it may still arrive."""
+
+    def __init__(self, client: AIOKafkaProducer, deadline: float) -> None:
+        self._client = client
+        self._deadline = deadline
+
+    async def send(
+        self,
+        topic: str,
+        key: bytes | None,
+        value: bytes | None,
+        headers: Headers = (),
+        *,
+        partition: int | None = None,
+    ) -> int:
+        """Returns the record's offset once it is acknowledged. Raises `FatalError`."""
+        try:
+            async with asyncio.timeout(self._deadline):
+                if key is None and value is None:
+                    delivery = await self._send_empty(topic, headers, partition or 0)
+                else:
+                    delivery = await self._client.send(topic, value, key, partition, headers=list(headers))
+                offset: int = (await delivery).offset
+                return offset
+        except TimeoutError:
+            raise FatalError(
+                f"Kafka did not acknowledge a record for {topic} in {self._deadline:g} s."
+            ) from None
+        except KafkaError as error:
+            raise FatalError(f"Kafka refused a record for {topic}: {type(error).__name__}.") from None
+
+    async def has_partition(self, topic: str, partition: int) -> bool:
+        if partition not in await self._client.partitions_for(topic):
+            await self._client.client.force_metadata_update()
+        return partition in await self._client.partitions_for(topic)
+
+    async def _send_empty(
+        self, topic: str, headers: Headers, partition: int
+    ) -> asyncio.Future[RecordMetadata]:
+        # `send` refuses a record with neither key nor value, which Kafka itself allows.
+        batch = self._client.create_batch()
+        batch.append(key=None, value=None, timestamp=None, headers=list(headers))
+        delivery: asyncio.Future[RecordMetadata] = await self._client.send_batch(
+            batch, topic, partition=partition
+        )
+        return delivery
+
+
+@asynccontextmanager
+async def open_producer(settings: KafkaSettings) -> AsyncIterator[Producer]:
+    client = AIOKafkaProducer(
+        **connection_options(settings),
+        enable_idempotence=True,
+        max_batch_size=256 * 1024,
+        max_request_size=2 * DEAD_LETTER_MAX_BYTES,
+    )
+    try:
+        try:
+            await asyncio.wait_for(client.start(), settings.stall_time)
+        except (KafkaError, TimeoutError) as error:
+            raise FatalError(f"Cannot start a Kafka producer: {type(error).__name__}.") from None
+        yield Producer(client, settings.stall_time)
+    finally:
+        await close_quietly(client.stop())
+
+
+class KafkaPublisher:
+    def __init__(self, producer: Producer, topics: Topics, dead_letter_max_bytes: int) -> None:
+        self._producer = producer
+        self._topics = topics
+        self._dead_letter_max_bytes = dead_letter_max_bytes
+
+    async def publish_result(self, key: bytes | None, event: bytes, traceparent: str | None) -> None:
+        tracing = [("traceparent", traceparent.encode())] if traceparent else []
+        await self._producer.send(self._topics.results, key, event, [*CLOUDEVENT_HEADERS, *tracing])
+
+    async def publish_dead_letter(self, letter: DeadLetter) -> None:
+        await self._producer.send(self._topics.dead_letters, *letter.encode(self._dead_letter_max_bytes))

@@ -1,0 +1,1 @@
+"""Kafka brokers on loopback, for the demo, the tests and the benchmarks."""
