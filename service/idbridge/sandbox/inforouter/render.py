@@ -31,9 +31,9 @@ def user(context: Context, item: User, date: str = "") -> str:
         f'LastName="{escape(item.last_name)}" Email="{escape(item.email)}" Enabled="{_flag(item.enabled)}" '
         f'UserName="{escape(item.name)}" Domain="{escape(item.local_to.name) if item.local_to else ""}" '
         f'LastLogonDate="{date}" LastPasswordChangeDate="{date}" '
-        f'AuthenticationAuthority="{escape(item.authentication_source)}" ReadOnlyUser="{_flag(item.read_only)}">'
-        f'<Preferences Language="{context.switches.profile_language}" />{"" if context.old else "<Propertysets />"}'
-        "</User>"
+        f'AuthenticationAuthority="{escape(item.authentication_source)}" '
+        f'ReadOnlyUser="{_flag(item.read_only)}">'
+        f"<Preferences />{'' if context.old else '<Propertysets />'}</User>"
     )
 
 

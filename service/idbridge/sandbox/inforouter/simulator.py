@@ -23,7 +23,7 @@ _SECRETS = {"PWD", "Password", "UserPassword", "OldTicket", "authenticationTicke
 
 
 class InfoRouterSimulator(Simulator):
-    """`username`, `password` and `role` are those of `directory.account`, and can be changed while it runs."""
+    """`username`, `password` and `role` belong to `directory.account`, and may be changed at any time."""
 
     directory: Directory
     switches: Switches

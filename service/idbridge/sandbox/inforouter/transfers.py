@@ -16,7 +16,7 @@ _SUBSCRIPTIONS = ("document_subscriptions", "folder_subscriptions")
 
 @dataclass(slots=True)
 class Transfer:
-    """Each step adds to the target and then takes from the source, which is how one account loses everything."""
+    """Steps add to the target, then take from the source: if they are one account, it loses everything."""
 
     context: Context
     source: User

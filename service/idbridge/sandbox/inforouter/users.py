@@ -134,7 +134,8 @@ OPERATIONS = [
     Operation("UserExists", "UserName", exists, without_ticket=errors.ANONYMOUS),
     _write(
         "CreateUser",
-        "DomainName? UserName FirstName LastName EmailAddress? Password? ReadOnlyUser:bool AuthenticationSource",
+        "DomainName? UserName FirstName LastName EmailAddress? Password? "
+        "ReadOnlyUser:bool AuthenticationSource",
         create,
     ),
     _write(
