@@ -1,0 +1,1 @@
+"""The Omnitracs Services Portal: global groups and users, over SOAP."""

@@ -1,0 +1,85 @@
+"""One SOAP call to the portal."""
+
+from collections.abc import Callable
+
+from idbridge.clock import Clock
+from idbridge.settings import Settings
+from idbridge.targets.failures import LoginRefused, Refused
+from idbridge.targets.http import HttpChannel
+from idbridge.targets.omnitracs.envelope import HEADERS, Fields, build_request
+from idbridge.targets.omnitracs.exceptions import UnclearException
+from idbridge.targets.omnitracs.login import LoginGuard, Password
+from idbridge.targets.omnitracs.replies import HeaderRejected, read_reply
+from idbridge.targets.xml import Element
+from idbridge.telemetry.metrics import Metrics
+
+Authorize = Callable[[], None]
+
+
+class SoapClient:
+    def __init__(self, settings: Settings, metrics: Metrics, clock: Clock) -> None:
+        assert settings.omnitracs_url
+        self._user_service = (settings.omnitracs_url, settings.omnitracs_namespace)
+        self._group_service = (
+            settings.omnitracs_group_url or settings.omnitracs_url,
+            settings.omnitracs_group_namespace or settings.omnitracs_namespace,
+        )
+        self._sends_timestamp = True
+        self._login = "@".join(settings.omnitracs_account())
+        self._guard = LoginGuard(settings.secret("omnitracs_password"), settings.omnitracs_concurrency)
+        self._channel = HttpChannel(
+            "omnitracs",
+            settings.omnitracs_url,
+            concurrency=settings.omnitracs_concurrency,
+            rate_limit=settings.omnitracs_rate_limit,
+            timeout=settings.omnitracs_timeout,
+            ca_file=settings.omnitracs_ca_file,
+            metrics=metrics,
+            clock=clock,
+        )
+
+    async def call(self, operation: str, fields: Fields, authorize: Authorize | None = None) -> Element:
+        """The response element. Raises `Refused` or `TransientError`."""
+        async with self._guard.one_call() as password:
+            try:
+                response = await self._exchange(operation, fields, password, authorize)
+            except LoginRefused as refusal:
+                password.refusal = password.refusal or refusal
+                password.check()
+                raise
+            except (Refused, UnclearException):
+                password.proven = True
+                raise
+            password.proven = True
+            return response
+
+    async def aclose(self) -> None:
+        await self._channel.aclose()
+
+    async def _exchange(
+        self, operation: str, fields: Fields, password: Password, authorize: Authorize | None
+    ) -> Element:
+        def may_send() -> None:
+            # Another call may have been refused while this one waited for the rate limit.
+            password.check()
+            if authorize:
+                authorize()
+
+        url, namespace = self._group_service if "Group" in operation else self._user_service
+        timestamp = self._sends_timestamp
+        try:
+            request = build_request(
+                namespace, operation, fields, login=self._login, password=password.text, timestamp=timestamp
+            )
+        except ValueError:
+            # Every other text was checked, or came out of XML.
+            raise LoginRefused("the password holds a character that XML cannot carry") from None
+        answer = await self._channel.send(
+            operation, "POST", url, content=request, headers=HEADERS, authorize=may_send
+        )
+        try:
+            return read_reply(operation, answer, fields, password.text)
+        except HeaderRejected:
+            # Whether the portal wants a Timestamp is not documented. The next call tries the other way.
+            self._sends_timestamp = not timestamp
+            raise

@@ -1,0 +1,130 @@
+"""The portal's operations, for one company. Each write takes the attempt's permission to send it."""
+
+from idbridge.messages.errors import ErrorCode
+from idbridge.targets.failures import Refused
+from idbridge.targets.omnitracs.client import Authorize, SoapClient
+from idbridge.targets.omnitracs.envelope import Fields, Value
+from idbridge.targets.omnitracs.exceptions import UnclearFault
+from idbridge.targets.omnitracs.records import Group, Member, User, read_id
+from idbridge.targets.omnitracs.replies import records_in
+
+
+class Company:
+    def __init__(self, client: SoapClient, company_id: str) -> None:
+        self._client = client
+        self.id = company_id
+
+    async def group(self, name: str) -> Group | None:
+        """The group as the portal spells it, which may differ in case from `name`."""
+        try:
+            records = await self._read("getGlobalGroup", groupId=name)
+        except Refused as refusal:
+            # No group has an invalid name, and this may be how the portal says "not found".
+            if refusal.error.code is ErrorCode.INVALID_NAME:
+                return None
+            raise
+        record = _pick(records, name)
+        if records and record is None:
+            raise UnclearFault("getGlobalGroup: the answer is about another group")
+        return None if record is None else Group.read(record)
+
+    async def create_group(self, group: Group, authorize: Authorize) -> None:
+        await self._write("createGlobalGroup", authorize, group=group.to_wire())
+
+    async def edit_group(self, name: str, group: Group, authorize: Authorize) -> None:
+        await self._write("editGlobalGroup", authorize, groupId=name, group=group.to_wire())
+
+    async def delete_group(self, name: str, authorize: Authorize) -> None:
+        await self._write("deleteGlobalGroup", authorize, groupId=name)
+
+    async def members_page(
+        self, group: str, member_type: str | None, anchor: Member | None, relation: str | None, count: int
+    ) -> list[Member]:
+        records = await self._read(
+            "getGlobalGroupMembers",
+            groupId=group,
+            memberTypeFilter=member_type,
+            anchor=anchor.to_wire() if anchor else None,
+            operation=relation,
+            numOfMembers=str(count),
+        )
+        return [Member.read(record) for record in records]
+
+    async def groups_of(self, user: str) -> list[str]:
+        records = await self._read("getGroupMembership", member=Member(user).to_wire())
+        return [read_id(record) for record in records]
+
+    async def add_member(self, group: str, user: str, authorize: Authorize) -> bool:
+        """False if the portal hands the user back as not added. It gives no reason."""
+        fields: Fields = {"companyId": self.id, "groupId": group, "membersToAdd": _only(user)}
+        return not any(records_in(await self._client.call("addGlobalGroupMembers", fields, authorize)))
+
+    async def remove_member(self, group: str, user: str, authorize: Authorize) -> None:
+        """The portal skips a member that it does not recognise, and does not say so."""
+        await self._write("removeGlobalGroupMembers", authorize, groupId=group, membersToRemove=_only(user))
+
+    async def user(self, user_id: str) -> User | None:
+        try:
+            record = _pick(await self._read("getUsers", entityId=user_id, entityType="U"), user_id)
+        except (Refused, UnclearFault) as fault:
+            record = await self._look_through_all_users(user_id, fault)
+        if record is None:
+            return None
+        if str(record.get("companyId") or self.id).strip().casefold() != self.id.casefold():
+            raise UnclearFault("getUsers: the answer is about another company")
+        return User.read(record)
+
+    async def all_users(self) -> list[Fields]:
+        return await self._read("getUsers", entityId=None, entityType=None)
+
+    async def lock_user(self, user: User, authorize: Authorize) -> None:
+        fields: Fields = {"user": user.to_locked_wire(self.id), "password": None}
+        await self._client.call("editUser", fields, authorize)
+
+    async def unlock_user(self, user: str, authorize: Authorize) -> None:
+        await self._write("unlockUser", authorize, userId=user)
+
+    async def delete_user(self, user: str, authorize: Authorize) -> None:
+        await self._write("deleteUser", authorize, userId=user)
+
+    async def _look_through_all_users(self, user_id: str, fault: Refused | UnclearFault) -> Fields | None:
+        """getUsers' exceptions are not documented, so only the full list shows that one means "not found"."""
+        if isinstance(fault, Refused) and fault.error.code is ErrorCode.PERMISSION_DENIED:
+            raise fault
+        try:
+            everyone = await self.all_users()
+        except Refused:
+            # The group operations' exceptions are documented, and name a wrong company for what it is.
+            await self.group(user_id)
+            raise fault from None
+        by_id = {read_id(record): record for record in everyone}
+        if user_id in by_id:
+            return by_id[user_id]
+        in_another_case = user_id.casefold() in map(str.casefold, by_id)
+        if not everyone or (in_another_case and isinstance(fault, UnclearFault)):
+            raise fault
+        return None
+
+    async def _read(self, operation: str, /, **fields: Value) -> list[Fields]:
+        return list(records_in(await self._client.call(operation, {"companyId": self.id, **fields})))
+
+    async def _write(self, operation: str, authorize: Authorize, /, **fields: Value) -> None:
+        await self._client.call(operation, {"companyId": self.id, **fields}, authorize)
+
+
+def _only(user: str) -> Fields:
+    return {"GlobalGroupMember": Member(user).to_wire()}
+
+
+def _pick(records: list[Fields], wanted: str) -> Fields | None:
+    """The record of that id. Another case counts only if the portal itself matched it."""
+    by_id = {read_id(record): record for record in records}
+    if wanted in by_id:
+        return by_id[wanted]
+    alike = [name for name in by_id if name.casefold() == wanted.casefold()]
+    if not alike:
+        return None
+    if len(alike) == 1 and all(name.casefold().startswith(wanted.casefold()) for name in by_id):
+        return by_id[alike[0]]
+    message = f"Omnitracs has {alike[0]!r}, and it is not certain that {wanted!r} means it. Spell it exactly."
+    raise Refused(ErrorCode.INVALID_NAME, message)
