@@ -1,0 +1,149 @@
+"""What the commands share. Anything slow to import is imported where it is used."""
+
+import json
+import re
+import sys
+from collections.abc import Coroutine, Iterable, Sequence
+from enum import IntEnum
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.text import Text
+
+    from idbridge.settings.base import SettingsGroup
+    from idbridge.settings.kafka import KafkaSettings
+
+T = TypeVar("T")
+Group = TypeVar("Group", bound="SettingsGroup")
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before acting.")]
+
+# Control characters, line and direction overrides, and lone surrogates.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNWRAPPED = 10_000
+_STYLES = {
+    **dict.fromkeys(("ok", "applied", "done", "replayed"), "green"),
+    **dict.fromkeys(("warning", "held", "partial", "unconfirmed"), "yellow"),
+    "failed": "red",
+    "planned": "cyan",
+}
+
+
+class ExitCode(IntEnum):
+    OK = 0
+    FAILED = 1  # A check or a command failed, nothing matched, the answer was no, or Kafka failed.
+    USAGE = 2  # Wrong arguments, settings or input. Nothing was sent.
+    TIMEOUT = 3  # Sent, and no result came in time.
+    INTERRUPTED = 130
+
+
+def fail(message: str, code: ExitCode = ExitCode.FAILED) -> NoReturn:
+    """End the command with a short message on standard error."""
+    typer.echo("idbridge: " + "\n".join(map(printable, message.split("\n"))), err=True)
+    raise typer.Exit(code)
+
+
+def load_settings(group: type[Group]) -> Group:
+    """Read only that group, so that a command never demands settings that it does not use."""
+    from idbridge.settings.base import SettingsError
+
+    try:
+        return group.load()
+    except SettingsError as error:
+        fail(str(error), ExitCode.USAGE)
+
+
+def kafka_settings() -> "KafkaSettings":
+    from idbridge.settings.kafka import KafkaSettings
+
+    return load_settings(KafkaSettings)
+
+
+def run_async(work: Coroutine[Any, Any, T]) -> T:
+    """Run to the end. `SettingsError`, `FatalError` and Ctrl-C end the command without a traceback."""
+    import asyncio
+    import logging
+
+    import structlog
+
+    from idbridge.engine.ports import FatalError
+    from idbridge.settings.base import SettingsError
+
+    # Standard output is the command's own, and its errors already say what the logs would.
+    logging.getLogger().addHandler(logging.NullHandler())
+    structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    try:
+        return asyncio.run(work)
+    except SettingsError as error:
+        fail(str(error), ExitCode.USAGE)
+    except FatalError as error:
+        fail(str(error))
+    except KeyboardInterrupt:
+        fail("Interrupted. What was already sent will still run.", ExitCode.INTERRUPTED)
+
+
+def confirm(question: str, *, yes: bool) -> None:
+    """Return only if the operator agrees. Ask outside `run_async`: waiting would stall Kafka's clients."""
+    if yes:
+        return
+    typer.echo(f"{printable(question)} [y/N] ", err=True, nl=False)
+    answer = sys.stdin.readline()
+    if not (answer.endswith("\n") and sys.stdin.isatty()):
+        typer.echo(err=True)
+    if answer.strip().lower() not in ("y", "yes"):
+        fail("Nothing was done." + ("" if answer else " There is nobody to ask: pass --yes."))
+
+
+def printable(value: object) -> str:
+    """One line, in which whatever would steer a terminal is spelt out."""
+    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """Reads no markup and no emoji codes. Pass users' text through `printable` as well."""
+    from rich.console import Console
+
+    plain = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not plain.is_terminal:
+        plain.width = _UNWRAPPED  # In a pipe, one row stays one line.
+    return plain
+
+
+def say(*lines: object, stderr: bool = False) -> None:
+    for line in lines:
+        typer.echo(printable(line), err=stderr)
+
+
+def styled(word: str) -> "Text":
+    """A status, in its colour."""
+    from rich.text import Text
+
+    return Text(printable(word), style=_STYLES.get(word, ""))
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], *, whole: Sequence[str] = ()
+) -> None:
+    """Cells are text, whatever they hold. Columns named in `whole` are never wrapped."""
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False, header_style="bold", show_header=any(headings))
+    for heading in headings:
+        table.add_column(heading, overflow="fold", no_wrap=heading in whole)
+    for row in rows:
+        cells = ("" if cell is None else cell for cell in row)
+        table.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in cells))
+    screen = console()
+    with screen.capture() as drawn:
+        screen.print(table)
+    typer.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+
+
+def print_json(document: object) -> None:
+    """ASCII only, so that it is safe on any terminal."""
+    typer.echo(json.dumps(document, indent=2))

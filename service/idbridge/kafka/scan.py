@@ -1,0 +1,134 @@
+"""Reads stretches of topics outside any consumer group. It commits nothing and creates no topic."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager
+from dataclasses import dataclass
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from idbridge.engine.ports import FatalError
+from idbridge.kafka.admin import admin_client, close_quietly
+from idbridge.kafka.security import connection_options
+from idbridge.kafka.topics import partition_counts
+from idbridge.settings.kafka import KafkaSettings
+
+PATIENCE = 30
+POLL_MS = 100
+
+#: Partition to offsets.
+Spans = Mapping[int, range]
+
+
+@contextmanager
+def explained(doing: str) -> Iterator[None]:
+    """Turns the client's errors into a `FatalError` that says what was being done."""
+    try:
+        yield
+    except TimeoutError:
+        raise FatalError(f"Cannot {doing}: Kafka did not answer in time.") from None
+    except UnicodeDecodeError:
+        raise FatalError(f"Cannot {doing}: a record's header name is not UTF-8.") from None
+    except KafkaError as error:
+        name = type(error).__name__
+        hint = " Grant the ACLs listed in docs/security.md." if "Authorization" in name else ""
+        raise FatalError(f"Cannot {doing}: {name}.{hint}") from None
+
+
+@dataclass
+class Scanner:
+    """Serves one read at a time."""
+
+    settings: KafkaSettings
+    admin: AIOKafkaAdminClient
+    #: The topics that this login can see, and how many partitions each has.
+    partitions: dict[str, int]
+    _consumer: AIOKafkaConsumer
+
+    def require(self, topic: str) -> None:
+        if topic not in self.partitions:
+            raise FatalError(
+                f"Topic {topic} does not exist at {self.settings.kafka_bootstrap_servers}, "
+                "or an ACL hides it. Check IDBRIDGE_KAFKA_TOPIC_PREFIX; "
+                "`idbridge run` creates the topics when it first starts."
+            )
+
+    async def refresh(self) -> None:
+        with explained("list the topics"):
+            self.partitions = await asyncio.wait_for(partition_counts(self.admin), PATIENCE)
+
+    async def spans(self, topic: str) -> dict[int, range]:
+        """The offsets that each partition holds now. Empty for a topic that is not there."""
+        places = [TopicPartition(topic, number) for number in range(self.partitions.get(topic, 0))]
+        if not places:
+            return {}
+        with explained(f"read the offsets of {topic}"):
+            async with asyncio.timeout(PATIENCE):
+                starts = await self._consumer.beginning_offsets(places)
+                ends = await self._consumer.end_offsets(places)
+        return {place.partition: range(starts[place], ends[place]) for place in places}
+
+    async def read(self, topic: str, spans: Spans | None = None) -> AsyncIterator[list[ConsumerRecord]]:
+        """Batches, in order within each partition. Without `spans`, all that the topic holds now."""
+        spans = await self.spans(topic) if spans is None else spans
+        ends = {TopicPartition(topic, number): span.stop for number, span in spans.items() if span}
+        if not ends:
+            return
+        self._seek({place: spans[place.partition].start for place in ends})
+        while ends:
+            with explained(f"read {topic}"):
+                async with asyncio.timeout(PATIENCE):
+                    batches = await self._next_batches(ends)
+            for batch in batches:
+                yield batch
+
+    async def follow(self, topic: str, starts: Mapping[int, int]) -> AsyncIterator[list[ConsumerRecord]]:
+        """Never ends. Yields an empty batch whenever there was nothing to read."""
+        self._seek({TopicPartition(topic, number): offset for number, offset in starts.items()})
+        while True:
+            with explained(f"read {topic}"):
+                fetched = await self._consumer.getmany(timeout_ms=POLL_MS)
+            yield [record for batch in fetched.values() for record in batch]
+
+    def _seek(self, starts: Mapping[TopicPartition, int]) -> None:
+        self._consumer.assign(list(starts))
+        for place, offset in starts.items():
+            self._consumer.seek(place, offset)
+
+    async def _next_batches(self, ends: dict[TopicPartition, int]) -> list[list[ConsumerRecord]]:
+        """Removes from `ends` each partition that is read through."""
+        while ends:
+            fetched = await self._consumer.getmany(*ends, timeout_ms=POLL_MS, max_records=5000)
+            batches = [[r for r in batch if r.offset < ends[place]] for place, batch in fetched.items()]
+            for place in list(ends):
+                # By position, because compaction and transaction markers leave offsets without a record.
+                if await self._consumer.position(place) >= ends[place]:
+                    del ends[place]
+                    self._consumer.pause(place)
+            if batches:
+                return batches
+        return []
+
+
+@asynccontextmanager
+async def open_scanner(settings: KafkaSettings) -> AsyncIterator[Scanner]:
+    async with admin_client(settings) as admin:
+        consumer = AIOKafkaConsumer(
+            **connection_options(settings),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=POLL_MS,
+            max_partition_fetch_bytes=4 * 2**20,
+            fetch_max_bytes=16 * 2**20,
+        )
+        try:
+            with explained("start a Kafka consumer"):
+                await asyncio.wait_for(consumer.start(), PATIENCE)
+            scanner = Scanner(settings, admin, {}, consumer)
+            await scanner.refresh()
+            yield scanner
+        finally:
+            await close_quietly(consumer.stop())
