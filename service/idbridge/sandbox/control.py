@@ -60,6 +60,8 @@ def set_switches(switches: BaseModel, changes: Mapping[str, Any]) -> None:
 
 
 def describe(error: Exception) -> str:
+    if isinstance(error, json.JSONDecodeError):
+        return f"Not JSON: {error}"
     if not isinstance(error, ValidationError):
         return str(error)
     problems = error.errors()[:5]
