@@ -1,15 +1,79 @@
 """From a record's bytes to commands."""
 
-import json
+from typing import Any
 
-from idbridge.messages.commands import COMMAND_TYPES
-from idbridge.messages.envelope import Command, Identity, Reading
+from idbridge.intake.attributes import Attributes, from_headers
+from idbridge.intake.data import find_type
+from idbridge.intake.decoding import NOT_JSON_FORMAT, Unparsed, parse_json
+from idbridge.intake.feeds.entra import ENTRA
+from idbridge.intake.feeds.events import Provider
+from idbridge.intake.feeds.mapping import Mapping, SkipReason
+from idbridge.intake.feeds.okta import OKTA
+from idbridge.intake.native import attributes_of, read_native, reject
+from idbridge.intake.problems import Invalid
+from idbridge.messages.envelope import Reading, Rejection, Skipped
+from idbridge.messages.errors import ErrorCode
 from idbridge.messages.records import Headers
 from idbridge.settings.intake import IntakeSettings
+
+MAX_COMMAND_BYTES = 256 * 1024
+MAX_FEED_BYTES = 1024 * 1024
+_PROVIDERS = {provider.name: provider for provider in (OKTA, ENTRA)}
 
 
 def read_record(value: bytes | None, headers: Headers, settings: IntakeSettings) -> list[Reading]:
     """One reading for each event in the record, in order. Never empty, and never raises."""
-    event = json.loads(value or b"")
-    identity = Identity(id=event["id"], source=event.get("source", ""))
-    return [Command(identity=identity, data=COMMAND_TYPES[event["type"]].model_validate(event["data"]))]
+    in_headers = from_headers(headers)
+    provider = _PROVIDERS.get(settings.input_format)
+    size = len(value or b"")
+    document = None
+    try:
+        try:
+            document = parse_json(value)
+        except Unparsed as problem:
+            document = problem.salvaged
+            _check_size(size, MAX_FEED_BYTES if provider else MAX_COMMAND_BYTES)
+            raise _with_format_hint(problem, in_headers) from None
+        if provider and not find_type(attributes_of(document, in_headers).get("type")):
+            _check_size(size, MAX_FEED_BYTES)
+            return _read_feed(provider, document, in_headers, settings)
+        _check_size(size, MAX_COMMAND_BYTES)
+        return [read_native(document, in_headers)]
+    except Invalid as problem:
+        return [_reject(problem, document, in_headers)]
+    except RecursionError:
+        return [_reject(Invalid("The message is nested too deeply."), document, in_headers)]
+
+
+def _read_feed(
+    provider: Provider, document: Any, headers: Attributes, settings: IntakeSettings
+) -> list[Reading]:
+    events = provider.events_in(document)
+    if events is None:
+        if "type" in attributes_of(document, headers):
+            return [read_native(document, headers)]
+        raise Invalid(f"The message is neither an {provider.name.title()} event nor a command.")
+    mapping = Mapping(settings)
+    return [provider.read(event, mapping, headers) for event in events] or [
+        Skipped(SkipReason.NO_EVENTS.value)
+    ]
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        message = f"The message is too large: {size:,} bytes, and the limit is {limit:,}."
+        raise Invalid(message, ErrorCode.MESSAGE_TOO_LARGE)
+
+
+def _with_format_hint(problem: Invalid, headers: Attributes) -> Invalid:
+    content_type = headers.get("contenttype", "").lower()
+    if "avro" in content_type or "proto" in content_type or "valueschemaid" in headers:
+        return Invalid(f"The message is not JSON. {NOT_JSON_FORMAT}")
+    return problem
+
+
+def _reject(problem: Invalid, document: Any, headers: Attributes) -> Rejection:
+    try:
+        return reject(problem, attributes_of(document, headers), headers)
+    except RecursionError:  # From comparing two spellings of one deeply nested attribute.
+        return reject(problem, headers, headers)

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from idbridge.messages.fields import Name
 from idbridge.settings.base import CommaList, SettingsGroup
 
 
@@ -12,8 +13,11 @@ class IntakeSettings(SettingsGroup):
         "native", description="What the commands topic holds."
     )
     feed_groups: CommaList = Field(
-        (), description="The provider's groups to follow, as patterns. Unset: all."
+        (), description="The provider's groups to follow, as patterns. Unset: all that have the prefix."
     )
     feed_group_prefix: str = Field("", description="Stripped from the provider's group names.")
-    feed_group_domain: str | None = Field(None, description="The library of those groups. Unset: global.")
+    feed_group_domain: Name | None = Field(None, description="The library of those groups. Unset: global.")
     feed_strip_email_domains: CommaList = Field((), description="E-mail domains to strip from logins.")
+    feed_offboard_suspended: bool = Field(
+        True, description="Whether a suspension in Okta offboards the user."
+    )

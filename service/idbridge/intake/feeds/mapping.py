@@ -1,0 +1,91 @@
+"""From a provider's names to ours."""
+
+import fnmatch
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from idbridge.intake.problems import Invalid, quoted
+from idbridge.messages.commands import (
+    CommandData,
+    GroupDeleteRequested,
+    GroupRenameRequested,
+    MemberCommand,
+    UserOffboarded,
+)
+from idbridge.messages.errors import ErrorCode
+from idbridge.settings.intake import IntakeSettings
+
+
+class SkipReason(StrEnum):
+    IRRELEVANT = "irrelevant"
+    UNSUCCESSFUL = "unsuccessful"
+    GROUP_NOT_FOLLOWED = "group_not_followed"
+    NOT_A_USER = "not_a_user"
+    NO_OLD_NAME = "no_old_name"
+    NO_EVENTS = "no_events"
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    model: type[CommandData]
+    fields: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Mapping:
+    settings: IntakeSettings
+
+    def offboard(self, login: str) -> Change:
+        return Change(UserOffboarded, {"user": self._user(login)})
+
+    def membership(
+        self, model: type[MemberCommand], group: str, login: Callable[[], str]
+    ) -> Change | SkipReason:
+        """The login is asked for last: its absence is no fault in a group that is not followed."""
+        if not self._follows(group):
+            return SkipReason.GROUP_NOT_FOLLOWED
+        return Change(model, self._group(group) | {"user": self._user(login())})
+
+    def delete_group(self, group: str) -> Change | SkipReason:
+        if not self._follows(group):
+            return SkipReason.GROUP_NOT_FOLLOWED
+        return Change(GroupDeleteRequested, self._group(group))
+
+    def rename_group(self, old: str, new: str) -> Change | SkipReason:
+        if self._follows(old) != self._follows(new):
+            direction = "into" if self._follows(new) else "out of"
+            raise Invalid(
+                f"Renaming {quoted(old)} to {quoted(new)} moves it {direction} the followed groups: "
+                "send the create, rename or delete command that you mean.",
+                ErrorCode.UNSUPPORTED,
+            )
+        if not self._follows(old):
+            return SkipReason.GROUP_NOT_FOLLOWED
+        if self._unprefixed(old) == self._unprefixed(new):
+            return SkipReason.IRRELEVANT
+        return Change(GroupRenameRequested, self._group(old) | {"new_name": self._unprefixed(new)})
+
+    def _follows(self, group: str) -> bool:
+        patterns = self.settings.feed_groups
+        if not patterns:
+            # Else a group called Admins would control the one that IR-Admins stands for.
+            return self._has_prefix(group)
+        name = group.casefold()
+        return any(fnmatch.fnmatchcase(name, one.casefold().replace("[", "[[]")) for one in patterns)
+
+    def _has_prefix(self, group: str) -> bool:
+        prefix = self.settings.feed_group_prefix
+        return group[: len(prefix)].casefold() == prefix.casefold()
+
+    def _unprefixed(self, group: str) -> str:
+        return group[len(self.settings.feed_group_prefix) :] if self._has_prefix(group) else group
+
+    def _group(self, group: str) -> dict[str, Any]:
+        return {"group": self._unprefixed(group), "domain": self.settings.feed_group_domain}
+
+    def _user(self, login: str) -> str:
+        local, at, domain = login.rpartition("@")
+        ours = (listed.lstrip("@").lower() for listed in self.settings.feed_strip_email_domains)
+        return local if at and domain.lower() in ours else login
