@@ -1,0 +1,1 @@
+"""`idbridge demo`: the real service, between an embedded broker and the simulators."""

@@ -1,0 +1,85 @@
+"""Sends the examples, and tells what came of them."""
+
+import asyncio
+import json
+import shlex
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from idbridge.kafka.consumer import to_record
+from idbridge.messages.dead_letters import Header
+from idbridge.messages.records import Record
+from idbridge.messages.results import Status
+from idbridge.sandbox.demo.scene import describe, example_files, set_scene
+from idbridge.sandbox.demo.stage import PATIENCE, DemoFailed, Stage, open_stage
+from idbridge.settings.kafka import KafkaSettings
+
+Say = Callable[[str], None]
+_TOPICS = KafkaSettings.model_construct().topics
+
+
+async def play(say: Say, *, keep: bool) -> None:
+    async with open_stage() as stage:
+        set_scene(stage.inforouter, stage.omnitracs)
+        _show_directory(say, "Before", stage)
+        commands = [file.read_bytes() for file in example_files()]
+        results, letters = await asyncio.wait_for(_exchange(stage.broker, commands), PATIENCE)
+
+        say(f"Results on {_TOPICS.results}")
+        for result in results:
+            data = result["data"]
+            say(f"  {data['status']:<8} {result['type']:<25} {_subject(data)}")
+        for line in map(json.loads, stage.log_file.read_text().splitlines()):
+            if line["event"] == "retrying":
+                say(f"Retry of {line['command_id']}\n  {line['cause']}; looked before writing again")
+        for letter in letters:
+            say(f"Dead letter for {letter.header(Header.COMMAND_ID)} on {_TOPICS.dead_letters}")
+            say(f"  {letter.header(Header.ERROR_CODE)}: {letter.header(Header.ERROR_MESSAGE)}")
+        _show_directory(say, "After", stage)
+        if keep:
+            _show_addresses(say, stage)
+            await stage.service.wait()
+            raise DemoFailed(f"The service ended. Its log:\n{stage.log_file.read_text()}")
+
+
+async def _exchange(broker: str, commands: list[bytes]) -> tuple[list[dict[str, Any]], list[Record]]:
+    async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
+        for command in commands:
+            await producer.send_and_wait(_TOPICS.commands, command, key=b"hr")
+    async with AIOKafkaConsumer(bootstrap_servers=broker, auto_offset_reset="earliest") as consumer:
+        consumer.assign([TopicPartition(_TOPICS.results, 0)])
+        results = [json.loads((await consumer.getone()).value) for _ in commands]
+        consumer.assign([TopicPartition(_TOPICS.dead_letters, 0)])
+        failures = [result for result in results if Status(result["data"]["status"]).is_dead_letter]
+        letters = [to_record(await consumer.getone()) for _ in failures]
+    return sorted(results, key=lambda result: result["data"]["origin"]["offset"]), letters
+
+
+def _subject(data: dict[str, Any]) -> str:
+    names = [
+        data[field]
+        for field in ("group", "new_name", "user", "successor", "from_user", "to_user")
+        if field in data
+    ]
+    return " -> ".join(names) + (" (Omnitracs)" if data["target"] == "omnitracs" else "")
+
+
+def _show_directory(say: Say, title: str, stage: Stage) -> None:
+    say(title)
+    for kind, items in describe(stage.inforouter, stage.omnitracs).items():
+        say(f"  {kind:<10} {', '.join(items)}")
+
+
+def _show_addresses(say: Say, stage: Stage) -> None:
+    say(
+        "\nStill running. Ctrl-C stops it.\n"
+        f"  Kafka      {stage.broker}, topic {_TOPICS.commands}\n"
+        f"  Metrics    {stage.telemetry}/metrics\n"
+        f"  Directory  {stage.inforouter.origin}/_sim/state\n"
+        f"  Log        {stage.log_file}\n"
+        "Try, in another terminal:\n"
+        f"  IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS={stage.broker} {shlex.quote(sys.argv[0])} send create-group Pilots --wait"
+    )

@@ -1,0 +1,98 @@
+"""Starts and stops the demo's broker, simulators and service."""
+
+import asyncio
+import os
+import sys
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+from idbridge.sandbox.brokers.embedded import EmbeddedBroker
+from idbridge.sandbox.brokers.process import free_port
+from idbridge.sandbox.inforouter import InfoRouterSimulator
+from idbridge.sandbox.omnitracs import OmnitracsSimulator
+
+PATIENCE = 60
+
+
+class DemoFailed(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Stage:
+    broker: str
+    telemetry: str
+    inforouter: InfoRouterSimulator
+    omnitracs: OmnitracsSimulator
+    service: asyncio.subprocess.Process
+    log_file: Path
+
+
+@asynccontextmanager
+async def open_stage() -> AsyncIterator[Stage]:
+    """Yields once the service is ready."""
+    async with AsyncExitStack() as running:
+        directory = Path(running.enter_context(tempfile.TemporaryDirectory(prefix="idbridge-demo-")))
+        broker = running.enter_context(EmbeddedBroker(directory / "broker"))
+        inforouter = await running.enter_async_context(InfoRouterSimulator())
+        omnitracs = await running.enter_async_context(OmnitracsSimulator())
+        port, log_file = free_port(), directory / "idbridge.log"
+        settings = {
+            "KAFKA_BOOTSTRAP_SERVERS": broker.address,
+            "HTTP_PORT": str(port),
+            "INFOROUTER_URL": inforouter.url,
+            "INFOROUTER_USERNAME": inforouter.username,
+            "INFOROUTER_PASSWORD": inforouter.password,
+            "OMNITRACS_URL": omnitracs.url,
+            "OMNITRACS_USERNAME": omnitracs.username,
+            "OMNITRACS_PASSWORD": omnitracs.password,
+            "OMNITRACS_COMPANY_ID": omnitracs.company_id,
+        }
+        log = running.enter_context(log_file.open("wb"))
+        # In an empty folder and without the user's settings, so that it can reach nothing real.
+        service = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-m", "idbridge", "run"),
+            env=_clean_environment() | {f"IDBRIDGE_{name}": value for name, value in settings.items()},
+            cwd=directory,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+        running.push_async_callback(_stop, service)
+        stage = Stage(broker.address, f"http://127.0.0.1:{port}", inforouter, omnitracs, service, log_file)
+        try:
+            await asyncio.wait_for(_until_ready(stage), PATIENCE)
+            yield stage
+        except TimeoutError:
+            raise DemoFailed(
+                f"The service did not answer in time. Its log:\n{log_file.read_text()}"
+            ) from None
+
+
+def _clean_environment() -> dict[str, str]:
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if not name.upper().startswith("IDBRIDGE_") and not name.upper().endswith("_PROXY")
+    }
+
+
+async def _until_ready(stage: Stage) -> None:
+    async with httpx.AsyncClient(trust_env=False) as client:
+        while stage.service.returncode is None:
+            with suppress(httpx.TransportError):
+                if (await client.get(f"{stage.telemetry}/readyz")).is_success:
+                    return
+            await asyncio.sleep(0.05)
+    raise DemoFailed(f"The service did not start. Its log:\n{stage.log_file.read_text()}")
+
+
+async def _stop(service: asyncio.subprocess.Process) -> None:
+    with suppress(ProcessLookupError):
+        service.terminate()
+    await service.wait()
