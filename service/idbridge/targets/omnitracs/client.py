@@ -25,6 +25,7 @@ class SoapClient:
             settings.omnitracs_group_namespace or settings.omnitracs_namespace,
         )
         self._sends_timestamp = True
+        self._is_paced = settings.omnitracs_rate_limit > 0
         self._login = "@".join(settings.omnitracs_account())
         self._guard = LoginGuard(settings.secret("omnitracs_password"), settings.omnitracs_concurrency)
         self._channel = HttpChannel(
@@ -74,8 +75,9 @@ class SoapClient:
         except ValueError:
             # Every other text was checked, or came out of XML.
             raise LoginRefused("the password holds a character that XML cannot carry") from None
+        last_check = may_send if authorize or self._is_paced else None
         answer = await self._channel.send(
-            operation, "POST", url, content=request, headers=HEADERS, authorize=may_send
+            operation, "POST", url, content=request, headers=HEADERS, authorize=last_check
         )
         try:
             return read_reply(operation, answer, fields, password.text)

@@ -65,9 +65,11 @@ class Company:
 
     async def user(self, user_id: str) -> User | None:
         try:
-            record = _pick(await self._read("getUsers", entityId=user_id, entityType="U"), user_id)
+            records = await self._read("getUsers", entityId=user_id, entityType="U")
         except (Refused, UnclearFault) as fault:
             record = await self._look_through_all_users(user_id, fault)
+        else:
+            record = _pick(records, user_id)
         if record is None:
             return None
         if str(record.get("companyId") or self.id).strip().casefold() != self.id.casefold():

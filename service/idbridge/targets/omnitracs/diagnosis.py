@@ -5,6 +5,7 @@ from idbridge.targets.base import Finding
 from idbridge.targets.failures import LoginRefused, Refused, TransientError
 from idbridge.targets.omnitracs.company import Company
 from idbridge.targets.omnitracs.exceptions import UnclearException
+from idbridge.targets.omnitracs.replies import HeaderRejected
 
 # Reading a group takes no permission, and "no such group" is as good an answer as any.
 _ANY_GROUP = "IDBRIDGE PROBE"
@@ -13,7 +14,10 @@ _ANY_GROUP = "IDBRIDGE PROBE"
 async def knock(company: Company) -> None:
     """Raises `Refused` for a company that cannot be used, and `TransientError` if the portal is down."""
     try:
-        await company.group(_ANY_GROUP)
+        try:
+            await company.group(_ANY_GROUP)
+        except HeaderRejected:
+            await company.group(_ANY_GROUP)  # With the other form of the header.
     except UnclearException as fault:
         # With no number it may be this portal's "no such group". With one, it is "unknown error".
         if fault.vendor_code:

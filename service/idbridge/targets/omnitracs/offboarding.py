@@ -8,7 +8,7 @@ from idbridge.messages.commands import UserOffboarded
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.results import StepStatus
 from idbridge.targets.failures import Refused
-from idbridge.targets.omnitracs.handover import GRANT, READ_BACK, Handover, find_heir
+from idbridge.targets.omnitracs.handover import GRANT, READ_BACK, REVOKE, Handover, find_heir
 from idbridge.targets.omnitracs.progress import Progress
 from idbridge.targets.omnitracs.records import User
 from idbridge.targets.omnitracs.task import Task
@@ -20,6 +20,8 @@ LOCK, DELETE, READ_GROUPS, HAND_OVER = "disable_user", "delete_user", "read_grou
 async def offboard(data: UserOffboarded, task: Task) -> Outcome:
     record = task.intent or task.attempt.earlier or {}
     user = await task.company.user(record.get("user", data.user))
+    if user and record and user.id != record["user"]:
+        user = None  # The same letters in another case: not the account that this command began on.
     if user is None and task.intent.get("deleting"):
         task.attempt.mark(DELETE, record["user"])
         return applied()
@@ -50,27 +52,32 @@ class _Offboarding:
             self._attempt.before = user.to_before() if user else {}
         if self._attempt.before.get("groups") is None:
             self._attempt.before["groups"] = self._groups if self._progress.is_clean else None
-        if user:
-            await self._lock(user)
-        else:
+        if user is None:
             self._skip_the_leavers_steps()
+        elif user.locked:
+            self._progress.holds(LOCK, self._id)
+        else:
+            self._progress.plan(LOCK, self._id)
+        self._handover.plan_revocations(self._groups, held)
+        # In a dry run, recording the intent would end the run before the rest is planned.
+        if user and not user.locked and not self._task.dry_run:
+            await self._lock(user)
         if self._successor:
             with self._progress.trying(HAND_OVER, self._successor):
                 heir = await find_heir(self._successor, self._id, self._task)
                 await self._handover.plan_grants(heir, self._groups)
                 self._heir = heir
-        self._handover.plan_revocations(self._groups, held)
         deletes = self._data.delete and user is not None
         if deletes and self._progress.is_clean:
             self._progress.plan(DELETE, self._id)
         if self._handover.has_work or (self._task.dry_run and self._has_planned_steps()):
             await self._record()
 
-        if self._heir:
-            await self._handover.grant(self._heir)
         if user and self._task.intent:
             await self._handover.revoke(self._id)
             await self._confirm_lock()
+        if self._heir:
+            await self._handover.grant(self._heir)
         if deletes and self._progress.is_clean:
             await self._delete()
         return self._outcome(self._progress.changed_something, deletes=deletes)
@@ -81,7 +88,9 @@ class _Offboarding:
             held = await self._company.groups_of(self._id)
             self._groups = list(dict.fromkeys(self._groups + held))
             return held
-        return []
+        # Not seen is not gone: a removal that was planned stays due.
+        settled = (None, StepStatus.DONE, StepStatus.SKIPPED)
+        return [group for group in self._groups if self._progress.status(REVOKE, group) not in settled]
 
     def _skip_the_leavers_steps(self) -> None:
         for step in self._attempt.steps:
@@ -89,12 +98,6 @@ class _Offboarding:
                 self._progress.skip(step.action, step.subject, "The account no longer exists.")
 
     async def _lock(self, user: User) -> None:
-        if user.locked:
-            self._progress.holds(LOCK, self._id)
-            return
-        self._progress.plan(LOCK, self._id)
-        if self._task.dry_run:
-            return  # Recording the intent would end the run before the rest is planned.
         await self._record()
         with self._progress.trying(LOCK, self._id):
             await self._company.lock_user(user, self._attempt.authorize_write)
