@@ -7,9 +7,9 @@ from idbridge.intake.data import as_boolean
 from idbridge.intake.decoding import REPEATED
 from idbridge.intake.problems import Invalid, fold
 from idbridge.messages.envelope import Identity
+from idbridge.messages.json_schemas import MAX_ATTRIBUTE
 from idbridge.messages.records import Headers
 
-MAX_ATTRIBUTE = 512
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _USED = frozenset(
     {"specversion", "id", "source", "type", "data", "database64", "traceparent", "correlationid", "dryrun"}

@@ -1,0 +1,1 @@
+"""Lists of commands in CSV, xlsx and JSON files."""

@@ -1,0 +1,49 @@
+"""What reading a file gives, and how it may be steered."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from idbridge.intake.problems import Invalid
+from idbridge.messages.envelope import Command
+
+MAX_FILE_BYTES = 10 * 1024 * 1024
+MAX_ROWS = 50_000
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Options:
+    encoding: str | None = None
+    sheet: str | None = None
+    ignored_columns: tuple[str, ...] = ()
+    #: Replaces the list's content as the root of its commands' ids.
+    batch: str | None = None
+
+
+class Entry(NamedTuple):
+    place: str
+    command: Command
+
+
+class Problem(NamedTuple):
+    #: Empty if the problem is with the file as a whole.
+    place: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+@dataclass(slots=True)
+class Contents:
+    entries: list[Entry] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    #: What was assumed or passed over, for the operator to check.
+    notices: list[str] = field(default_factory=list)
+    skipped_events: int = 0
+    #: Set where the ids were derived rather than given.
+    batch: str | None = None
+
+
+def check_row_count(count: int) -> None:
+    if count > MAX_ROWS:
+        raise Invalid(f"The file has too many rows: the limit is {MAX_ROWS:,}. Split it.")

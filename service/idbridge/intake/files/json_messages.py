@@ -1,0 +1,62 @@
+"""Messages in a file: one, one to a line, one after another, or an array of them."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from idbridge.intake.files.contents import Contents, Entry, Problem, check_row_count
+from idbridge.intake.reader import read_record
+from idbridge.messages.envelope import Command, Rejection
+from idbridge.settings.intake import IntakeSettings
+
+_DECODER = json.JSONDecoder()
+_GAP = re.compile(r"[\s\ufeff\x1e,]*")
+_LINE_END = re.compile(r"\r*\n|\r")
+_ONE_LINE_MESSAGE = re.compile(r"^\{.*\}\s*$", re.MULTILINE)
+
+
+def read_messages(text: str, settings: IntakeSettings, contents: Contents) -> None:
+    text = _LINE_END.sub("\n", text)
+    messages = _messages_in(text)
+    for line, message in messages:
+        place = f"line {line}" if len(messages) > 1 else ""
+        read_message(message.encode(errors="surrogatepass"), place, settings, contents)
+
+
+def read_message(value: bytes, place: str, settings: IntakeSettings, contents: Contents) -> None:
+    """Exactly as the service would read it."""
+    readings = read_record(value, (), settings)
+    for number, reading in enumerate(readings, start=1):
+        where = ", ".join(filter(None, (place, f"event {number}" if len(readings) > 1 else "")))
+        if isinstance(reading, Command):
+            contents.entries.append(Entry(where, reading))
+        elif isinstance(reading, Rejection):
+            contents.problems.append(Problem(where, reading.error.message))
+        else:
+            contents.skipped_events += 1
+
+
+def _messages_in(text: str) -> list[tuple[int, str]]:
+    try:
+        return list(_values(text)) or [(1, text)]
+    except (ValueError, RecursionError):
+        if not _ONE_LINE_MESSAGE.search(text):
+            return [(1, text)]
+    # Line by line, so that one broken line hides no other.
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
+    check_row_count(len(lines))
+    return lines
+
+
+def _values(text: str) -> Iterator[tuple[int, str]]:
+    """Each message's own text, because parsing and writing it again would hide a repeated key."""
+    if text.lstrip().startswith("["):
+        json.loads(text)
+        text = text.replace("[", " ", 1).rstrip()[:-1]
+    line, counted, end, count = 1, 0, 0, 0
+    while (gap := _GAP.match(text, end)) and (start := gap.end()) < len(text):
+        line += text.count("\n", counted, start)
+        counted, end = start, _DECODER.raw_decode(text, start)[1]
+        count += 1
+        check_row_count(count)
+        yield line, text[start:end]

@@ -1,0 +1,71 @@
+"""From a file to commands. What it holds is told from its content, and only then from its name."""
+
+from pathlib import PurePath
+from typing import BinaryIO
+
+from idbridge.intake.files import delimited
+from idbridge.intake.files.contents import MAX_FILE_BYTES, Contents, Options, Problem
+from idbridge.intake.files.json_messages import read_message, read_messages
+from idbridge.intake.files.table import read_table
+from idbridge.intake.files.text import decode
+from idbridge.intake.problems import Invalid, quoted
+from idbridge.settings.intake import IntakeSettings
+
+_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel workbook: save it as xlsx or CSV",
+    b"\x1f\x8b": "is compressed: unpack it",
+    b"%PDF-": "is a PDF: export the list as CSV",
+}
+
+
+def read_file(file: BinaryIO, name: str, options: Options, settings: IntakeSettings) -> Contents:
+    """Whatever is wrong with the content is in `problems`."""
+    contents = Contents()
+    try:
+        _read(file.read(MAX_FILE_BYTES + 1), name, options, settings, contents)
+    except Invalid as problem:
+        contents.problems.append(Problem("", str(problem)))
+    _check_ids(contents)
+    return contents
+
+
+def _read(content: bytes, name: str, options: Options, settings: IntakeSettings, contents: Contents) -> None:
+    if len(content) > MAX_FILE_BYTES:
+        raise Invalid(f"The file is too large: the limit is {MAX_FILE_BYTES >> 20} MiB. Split it.")
+    for start, problem in _UNSUPPORTED.items():
+        if content.startswith(start):
+            raise Invalid(f"The file {problem}.")
+    if content.startswith(b"PK\x03\x04"):
+        from idbridge.intake.files import workbook  # openpyxl is slow to import.
+
+        read_table(workbook.read_rows(content, options.sheet, contents.notices), options, contents)
+    elif content.startswith((b"\0\0", b"Obj\x01")) and not content.startswith(b"\0\0\xfe\xff"):
+        read_message(content, "", settings, contents)
+    elif _is_json(content, name):
+        read_messages(decode(content, options.encoding, contents.notices, legacy=False), settings, contents)
+    else:
+        text = decode(content, options.encoding, contents.notices, legacy=True)
+        read_table(delimited.read_rows(text), options, contents)
+
+
+def _is_json(content: bytes, name: str) -> bool:
+    start = content[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff\x1e \t\r\n")
+    return start.startswith((b"{", b"[{", b"[]")) or PurePath(name).suffix.lower() in _JSON_SUFFIXES
+
+
+def _check_ids(contents: Contents) -> None:
+    first = {}
+    for entry in contents.entries:
+        identity = entry.command.identity
+        if entry.command.data.dry_run:
+            continue  # A dry run does not use up its id.
+        if (identity.source, identity.id) not in first:
+            first[identity.source, identity.id] = entry
+            continue
+        earlier = first[identity.source, identity.id]
+        message = f"Id {quoted(identity.id)} is also used at {earlier.place}"
+        if earlier.command.data != entry.command.data:
+            contents.problems.append(Problem(entry.place, f"{message}, for another command."))
+        else:
+            contents.notices.append(f"{entry.place}: {message}, so the command runs once.")

@@ -1,0 +1,143 @@
+"""From a table's rows to commands."""
+
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+
+from idbridge.intake.attributes import as_text, unusable
+from idbridge.intake.data import InvalidData, build_data
+from idbridge.intake.files.cells import command_type, type_in, value_of
+from idbridge.intake.files.columns import NO_HEADER, NOTES, field_of, find_header, map_columns
+from idbridge.intake.files.contents import Contents, Entry, Options, Problem
+from idbridge.intake.files.rows import Cell, Row, column_letters
+from idbridge.intake.problems import Invalid, quoted
+from idbridge.messages.commands import CommandData, UserOffboarded
+from idbridge.messages.envelope import Command, Identity, digest
+
+SOURCE = "idbridge-import"
+_REMARK = re.compile(r"(?i)#.*|(grand )?total\b\W*\d*|\(?\d+ (rows?|records?|users?)\b.*")
+
+
+class _Parsed(NamedTuple):
+    number: int
+    id: str | None
+    data: CommandData
+
+
+def read_table(rows: list[Row], options: Options, contents: Contents) -> None:
+    header = find_header(rows)
+    if header is None:
+        raise Invalid(NO_HEADER if rows else "The file is empty.")
+    columns = map_columns(header, options.ignored_columns, contents.problems)
+    _check_layout(header, set(columns.values()), contents)
+    _check_titles([row for row in rows if row.number < header.number], header, contents)
+    if contents.problems:
+        return
+    reader = _RowReader(header, columns, contents.problems)
+    parsed = [one for row in rows if row.number > header.number and (one := reader.read(row))]
+    _give_ids(parsed, options.batch, contents)
+
+
+def _check_layout(header: Row, fields: set[str], contents: Contents) -> None:
+    foreign = sorted(fields - {"id", NOTES, *UserOffboarded.model_fields})
+    if "type" not in fields and (foreign or "user" not in fields):
+        cause = f"has no column '{foreign[0]}'" if foreign else "needs a column 'user'"
+        message = f"With no 'type' column this is a leavers' list, which {cause}."
+        contents.problems.append(Problem(f"row {header.number}", message))
+
+
+def _check_titles(titles: list[Row], header: Row, contents: Contents) -> None:
+    for row in titles:
+        if sum(map(bool, row.cells)) > 1 and any(map(type_in, row.cells)):
+            message = f"This looks like a command, but it stands above the header in row {header.number}."
+            contents.problems.append(Problem(f"row {row.number}", message))
+        else:
+            text = " ".join(cell for cell in row.cells if isinstance(cell, str)).strip()
+            contents.notices.append(f"Row {row.number} is above the header and was left out: {quoted(text)}.")
+
+
+class _RowReader:
+    def __init__(self, header: Row, columns: dict[int, str], problems: list[Problem]) -> None:
+        self._header = header
+        self._columns = columns
+        self._index = {field: index for index, field in columns.items() if field != NOTES}
+        self._problems = problems
+
+    def read(self, row: Row) -> _Parsed | None:
+        """None for a row that has problems, or that holds no command."""
+        cells = {
+            field: row.cells[i] for field, i in self._index.items() if i < len(row.cells) and row.cells[i]
+        }
+        faults = self._faults_of(row, cells)
+        if not faults and (not cells or self._repeats_header(cells)):
+            return None
+        parsed = None if faults else self._parse(row, cells, faults)
+        self._problems += [Problem(self._place(row, index), message) for index, message in faults]
+        return None if faults else parsed
+
+    def _repeats_header(self, cells: dict[str, Cell]) -> bool:
+        return len(cells) == len(self._index) and all(field_of(c) == field for field, c in cells.items())
+
+    def _faults_of(self, row: Row, cells: dict[str, Cell]) -> list[tuple[int | None, str]]:
+        filled = [cell for cell in row.cells if cell]
+        if row.doubt and cells:
+            return [(None, f"The row {row.doubt}.")]
+        if isinstance(filled[0], str) and filled[0] in cells.values() and _REMARK.fullmatch(filled[0]):
+            return [(None, f"{quoted(filled[0])} looks like a remark or a total: delete the row.")]
+        if len(self._index) == 1 and self._repeats_header(cells):
+            return [(None, f"{quoted(str(filled[0]))} may be a login or a second header: delete one row.")]
+        for index, cell in enumerate(row.cells):
+            if cell and index not in self._columns:
+                return [(index, "The cell has no heading. If a name holds the separator, put it in quotes.")]
+        return []
+
+    def _parse(
+        self, row: Row, cells: dict[str, Cell], faults: list[tuple[int | None, str]]
+    ) -> _Parsed | None:
+        try:
+            model = command_type(cells.pop("type", "")) if "type" in self._index else UserOffboarded
+        except Invalid as problem:
+            faults.append((self._index["type"], str(problem)))
+            return None
+        values: dict[str, Any] = {}
+        for field, cell in cells.items():
+            try:
+                values[field] = _value_for(model, field, cell)
+            except Invalid as problem:
+                faults.append((self._index[field], str(problem)))
+        command_id = values.pop("id", None)
+        try:
+            return _Parsed(row.number, command_id, build_data(model, values))
+        except InvalidData as invalid:
+            reported = {index for index, _ in faults}
+            found = [(self._index.get(field), message) for field, message in invalid.problems]
+            faults += [fault for fault in found if fault[0] not in reported]
+            return None
+
+    def _place(self, row: Row, index: int | None) -> str:
+        if index is None:
+            return f"row {row.number}"
+        heading = f" ({self._header.cells[index]})" if index in self._columns else ""
+        return f"row {row.number}, column {column_letters(index)}{heading}"
+
+
+def _value_for(model: type[CommandData], field: str, cell: Cell) -> Any:
+    if field != "id" and field not in model.model_fields:
+        raise Invalid(f"{model.__name__} takes no '{field}': leave the cell empty.")
+    value = value_of(field, cell)
+    if field == "id" and as_text(value) is None:
+        raise unusable("id", {"id": value})
+    return value
+
+
+def _give_ids(parsed: list[_Parsed], batch: str | None, contents: Contents) -> None:
+    """Ids come from what the rows mean, so that saving the file another way changes none."""
+    meanings = [Command(identity=Identity(id=""), data=row.data).fingerprint() for row in parsed]
+    batch = batch or digest(meanings)[:12]
+    seen: Counter[str] = Counter()
+    for row, meaning in zip(parsed, meanings, strict=True):
+        seen[meaning] += 1
+        if row.id is None:
+            contents.batch = batch
+        identity = Identity(id=row.id or digest(batch, meaning, seen[meaning]), source=SOURCE)
+        contents.entries.append(Entry(f"row {row.number}", Command(identity=identity, data=row.data)))
