@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Coroutine, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 
@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from rich.console import Console
     from rich.text import Text
 
+    from idbridge.kafka.scan import Scanner
     from idbridge.settings.base import SettingsGroup
+    from idbridge.settings.intake import IntakeSettings
     from idbridge.settings.kafka import KafkaSettings
 
 T = TypeVar("T")
@@ -63,6 +65,12 @@ def kafka_settings() -> "KafkaSettings":
     return load_settings(KafkaSettings)
 
 
+def intake_settings() -> "IntakeSettings":
+    from idbridge.settings.intake import IntakeSettings
+
+    return load_settings(IntakeSettings)
+
+
 def run_async(work: Coroutine[Any, Any, T]) -> T:
     """Run to the end. `SettingsError`, `FatalError` and Ctrl-C end the command without a traceback."""
     import asyncio
@@ -83,7 +91,18 @@ def run_async(work: Coroutine[Any, Any, T]) -> T:
     except FatalError as error:
         fail(str(error))
     except KeyboardInterrupt:
-        fail("Interrupted. What was already sent will still run.", ExitCode.INTERRUPTED)
+        fail("Interrupted. Anything already sent will still run.", ExitCode.INTERRUPTED)
+
+
+def with_kafka(work: Callable[["Scanner"], Awaitable[T]]) -> T:
+    """`run_async`, connected to Kafka."""
+    from idbridge.kafka.scan import open_scanner
+
+    async def connected(settings: "KafkaSettings") -> T:
+        async with open_scanner(settings) as scanner:
+            return await work(scanner)
+
+    return run_async(connected(kafka_settings()))
 
 
 def confirm(question: str, *, yes: bool) -> None:
@@ -126,7 +145,11 @@ def styled(word: str) -> "Text":
 
 
 def print_table(
-    headings: Sequence[str], rows: Iterable[Sequence[object]], *, whole: Sequence[str] = ()
+    headings: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    *,
+    whole: Sequence[str] = (),
+    stderr: bool = False,
 ) -> None:
     """Cells are text, whatever they hold. Columns named in `whole` are never wrapped."""
     from rich.table import Table
@@ -138,12 +161,21 @@ def print_table(
     for row in rows:
         cells = ("" if cell is None else cell for cell in row)
         table.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in cells))
-    screen = console()
+    screen = console(stderr=stderr)
     with screen.capture() as drawn:
         screen.print(table)
-    typer.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+    typer.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()), err=stderr)
 
 
 def print_json(document: object) -> None:
     """ASCII only, so that it is safe on any terminal."""
     typer.echo(json.dumps(document, indent=2))
+
+
+def print_fields(fields: Iterable[tuple[str, object]]) -> None:
+    """Labels and values. Those with no value are left out."""
+    print_table(("", ""), [(label, value) for label, value in fields if value not in (None, "")])
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

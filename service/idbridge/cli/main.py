@@ -1,17 +1,56 @@
 """The `idbridge` command."""
 
+from typing import Annotated
+
 import typer
 
+from idbridge.cli import dlq, send
+from idbridge.cli.demo import demo
+from idbridge.cli.doctor import doctor
+from idbridge.cli.history import history
+from idbridge.cli.import_file import import_file
 from idbridge.cli.run import run
+from idbridge.cli.simulate import simulate
+from idbridge.cli.status import status
+from idbridge.cli.validate import validate
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(run)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command(rich_help_panel="Serve")(run)
+app.command(rich_help_panel="Serve")(doctor)
+app.command(rich_help_panel="Send commands")(validate)
+app.command("import", rich_help_panel="Send commands")(import_file)
+app.add_typer(send.app, name="send", rich_help_panel="Send commands")
+app.command(rich_help_panel="Watch and repair")(status)
+app.command(rich_help_panel="Watch and repair")(history)
+app.add_typer(dlq.app, name="dlq", rich_help_panel="Watch and repair")
+app.command(rich_help_panel="Try it out")(demo)
+app.command(rich_help_panel="Try it out")(simulate)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"idbridge {version('idbridge')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _idbridge() -> None:
-    """Applies identity commands from Kafka to infoRouter and Omnitracs, once and in order."""
+def _idbridge(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Applies identity commands from Kafka to infoRouter and Omnitracs, once and in order.
+
+    Settings come from IDBRIDGE_* variables or a .env file.
+    """
 
 
 def main() -> None:
-    app()
+    app(prog_name="idbridge")

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator, Mapping
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaError
 
 from idbridge.engine.ports import FatalError
 from idbridge.kafka.admin import admin_client, close_quietly
-from idbridge.kafka.security import connection_options
+from idbridge.kafka.security import connection_options, connection_problem
 from idbridge.kafka.topics import partition_counts
 from idbridge.settings.kafka import KafkaSettings
 
@@ -114,7 +114,13 @@ class Scanner:
 
 @asynccontextmanager
 async def open_scanner(settings: KafkaSettings) -> AsyncIterator[Scanner]:
-    async with admin_client(settings) as admin:
+    async with AsyncExitStack() as clients:
+        try:
+            admin = await clients.enter_async_context(admin_client(settings))
+        except FatalError:
+            if problem := await connection_problem(settings, settings.kafka_bootstrap_servers.split(",")[0]):
+                raise FatalError(f"{problem.cause} {problem.fix}") from None
+            raise
         consumer = AIOKafkaConsumer(
             **connection_options(settings),
             enable_auto_commit=False,

@@ -1,10 +1,124 @@
-"""The options that every Kafka client needs to connect."""
+"""The options that every Kafka client needs to connect, and why a connection fails."""
 
+import asyncio
+import socket
+import ssl
+from dataclasses import dataclass
 from typing import Any
 
+from aiokafka.conn import create_conn, get_host_port_afi
+from aiokafka.errors import (
+    IllegalSaslStateError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
+from aiokafka.protocol.metadata import MetadataRequest
+
+from idbridge.settings.base import SettingsError
 from idbridge.settings.kafka import KafkaSettings
+
+PROBE_TIMEOUT = 15
+_CHECK_PROTOCOL = "Check that IDBRIDGE_KAFKA_SECURITY_PROTOCOL is the protocol of the listener on that port."
 
 
 def connection_options(settings: KafkaSettings) -> dict[str, Any]:
-    """Keyword arguments for any aiokafka client."""
-    return {"bootstrap_servers": settings.kafka_bootstrap_servers, "client_id": "idbridge"}
+    """Keyword arguments for any aiokafka client. Certificates and the password are read now."""
+    options: dict[str, Any] = {
+        "bootstrap_servers": settings.kafka_bootstrap_servers,
+        "client_id": "idbridge",
+        "security_protocol": settings.kafka_security_protocol,
+    }
+    if settings.kafka_uses_tls:
+        options["ssl_context"] = _tls_context(settings)
+    if settings.kafka_uses_sasl:
+        options["sasl_mechanism"] = settings.kafka_sasl_mechanism
+        if settings.kafka_sasl_mechanism == "OAUTHBEARER":
+            from idbridge.kafka.oauth import ClientCredentials  # Slow to import, and seldom needed.
+
+            options["sasl_oauth_token_provider"] = ClientCredentials(settings)
+        else:
+            options["sasl_plain_username"] = settings.kafka_sasl_username
+            options["sasl_plain_password"] = settings.secret("kafka_sasl_password").reveal()
+    return options
+
+
+def _tls_context(settings: KafkaSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ssl_ca_file)
+        settings.load_client_certificate(context)
+    except OSError:
+        raise SettingsError("IDBRIDGE_KAFKA_SSL_CA_FILE can no longer be read.") from None
+    except ValueError as error:
+        raise SettingsError(str(error)) from None
+    return context
+
+
+@dataclass(frozen=True, slots=True)
+class ConnectionProblem:
+    cause: str
+    fix: str
+
+
+async def connection_problem(settings: KafkaSettings, address: str) -> ConnectionProblem | None:
+    """Connect to one broker and log in. aiokafka's own clients report only that they could not."""
+    options = connection_options(settings)
+    del options["bootstrap_servers"]
+    host, port, _ = get_host_port_afi(address)
+    try:
+        async with asyncio.timeout(PROBE_TIMEOUT):
+            connection = await create_conn(host, port, **options)
+            try:
+                await connection.send(MetadataRequest([]))
+            finally:
+                connection.close()
+    except (KafkaError, OSError) as error:
+        cause, fix = _explain(error, settings)
+        return ConnectionProblem(f"Cannot connect to Kafka at {address}: {cause}.", fix)
+    return None
+
+
+def _explain(error: Exception, settings: KafkaSettings) -> tuple[str, str]:
+    from idbridge.kafka.oauth import NoToken
+
+    match error:
+        case NoToken():
+            return str(error), "Check IDBRIDGE_KAFKA_OAUTH_TOKEN_URL, _CLIENT_ID, _CLIENT_SECRET and _SCOPE."
+        case ssl.SSLCertVerificationError():
+            return (
+                f"its certificate is not trusted ({error.verify_message})",
+                "Set IDBRIDGE_KAFKA_SSL_CA_FILE to the brokers' CA, and use a host name that the "
+                "certificate lists.",
+            )
+        case SaslAuthenticationFailed():
+            return (
+                "it refused the login",
+                "Check IDBRIDGE_KAFKA_SASL_USERNAME, its password and IDBRIDGE_KAFKA_SASL_MECHANISM.",
+            )
+        case UnsupportedSaslMechanismError():
+            return (
+                f"it does not offer {settings.kafka_sasl_mechanism}",
+                "Set IDBRIDGE_KAFKA_SASL_MECHANISM to one that the listener has enabled.",
+            )
+        case IllegalSaslStateError() if settings.kafka_sasl_mechanism != "OAUTHBEARER":
+            return "it expects no SASL login", _CHECK_PROTOCOL
+        case socket.gaierror():
+            return "the host name is unknown", "Check IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS."
+        case TimeoutError():
+            return "no answer came", f"Check the address and any firewall. {_CHECK_PROTOCOL}"
+        case ssl.SSLError() | ConnectionResetError() | KafkaError():
+            return "it closed the connection", _CHECK_PROTOCOL + _other_suspects(settings)
+        case _:
+            return (
+                "nothing accepts connections there",
+                "Check IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS, and that the broker is running.",
+            )
+
+
+def _other_suspects(settings: KafkaSettings) -> str:
+    suspects = ""
+    if settings.kafka_uses_tls:
+        suspects += " A listener with mutual TLS needs an IDBRIDGE_KAFKA_SSL_CERT_FILE that it trusts."
+    if settings.kafka_uses_sasl and settings.kafka_sasl_mechanism == "OAUTHBEARER":
+        suspects += " It may have refused the token: check IDBRIDGE_KAFKA_OAUTH_SCOPE and the broker's log."
+    return suspects

@@ -1,0 +1,154 @@
+"""What every `idbridge send` subcommand does with its flags."""
+
+import inspect
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from idbridge.cli.common import ExitCode, JsonOption, fail, kafka_settings, print_json, run_async, say
+from idbridge.cli.results import print_result
+
+if TYPE_CHECKING:
+    from idbridge.messages.envelope import Command
+    from idbridge.messages.results import Origin, Result
+    from idbridge.settings.kafka import KafkaSettings
+
+SOURCE = "idbridge-cli"
+_FLAGS = {"groups": "group", "domains": "domain"}
+
+
+def _option(*names: str, help: str, **limits: Any) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Sending", **limits)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sending:
+    """The flags that all subcommands have."""
+
+    target: Annotated[str, _option(help="inforouter or omnitracs.")] = "inforouter"
+    company_id: Annotated[str | None, _option(help="Omnitracs: overrides the configured company.")] = None
+    dry_run: Annotated[bool, _option("--dry-run", help="Change nothing, and wait for the plan.")] = False
+    wait: Annotated[bool, _option("--wait", help="Wait for the result, and print it.")] = False
+    timeout: Annotated[float, _option(min=0, help="The longest wait, in seconds.")] = 60
+    id: Annotated[str | None, _option("--id", help="Sent again, an id runs once. Left out, a new one.")] = (
+        None
+    )
+    source: Annotated[str, _option(help="The sender's name. Ids are unique within it.")] = SOURCE
+    key: Annotated[str | None, _option(help="Order holds within a Kafka key. Left out, the source.")] = None
+    as_json: JsonOption = False
+
+
+def sends(command_type: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Makes a subcommand of a function that only declares flags, each named as a field of the command."""
+
+    def decorate(declaration: Callable[..., None]) -> Callable[..., None]:
+        own, shared = inspect.signature(declaration).parameters, inspect.signature(Sending).parameters
+
+        @wraps(declaration)
+        def subcommand(**flags: Any) -> None:
+            sending = Sending(**{name: flags.pop(name) for name in shared})
+            _send(_build(command_type, flags, sending), sending)
+
+        parameters = [*own.values(), *shared.values()]
+        subcommand.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        subcommand.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return subcommand
+
+    return decorate
+
+
+def _build(command_type: str, flags: dict[str, Any], sending: Sending) -> "Command":
+    """Through the service's own reader, so that what it would refuse unread is not sent."""
+    import json
+
+    from pydantic import ValidationError
+
+    from idbridge.intake.reader import read_record
+    from idbridge.messages.commands import COMMAND_TYPES
+    from idbridge.messages.envelope import CLOUDEVENT_HEADERS, Command, Identity, Rejection
+    from idbridge.settings.intake import IntakeSettings
+
+    # An unset shell variable gives an empty flag, and an empty domain would mean the global group.
+    for name, value in {"domain": flags.get("domain"), "id": sending.id, "source": sending.source}.items():
+        if value == "":
+            fail(f"--{name} is empty. Give it a value, or leave it out.", ExitCode.USAGE)
+    fields = flags | {"target": sending.target, "company_id": sending.company_id, "dry_run": sending.dry_run}
+    fields["groups"] = [_group_of(name) for name in flags.get("groups") or ()]
+    given = {name: value for name, value in fields.items() if value not in (None, [])}
+    try:
+        data = COMMAND_TYPES[command_type].model_validate(given)
+    except ValidationError as invalid:
+        problems = [_flag_at(e["loc"]) + e["msg"].removeprefix("Value error, ") for e in invalid.errors()]
+        fail("\n".join(problems), ExitCode.USAGE)
+    command = Command(identity=Identity(id=sending.id or str(uuid.uuid4()), source=sending.source), data=data)
+    event = json.dumps(command.to_event()).encode()
+    (reading,) = read_record(event, CLOUDEVENT_HEADERS, IntakeSettings.model_construct())
+    if isinstance(reading, Rejection):
+        fail(reading.error.message, ExitCode.USAGE)
+    assert isinstance(reading, Command)
+    return reading
+
+
+def _group_of(name: str) -> dict[str, str]:
+    domain, slash, group = name.partition("/")
+    if slash and not domain:
+        fail(f"--group {name} has an empty library.", ExitCode.USAGE)
+    return {"domain": domain, "group": group} if slash else {"group": name}
+
+
+def _flag_at(location: tuple[int | str, ...]) -> str:
+    field = str(location[0]) if location else ""
+    return field and f"--{_FLAGS.get(field, field).replace('_', '-')}: "
+
+
+def _send(command: "Command", sending: Sending) -> None:
+    waits = sending.wait or sending.dry_run
+    origin, result = run_async(_deliver(kafka_settings(), command, sending, waits=waits))
+    id = command.identity.id
+    if result is None:
+        if sending.as_json:
+            print_json(
+                {"id": id, "source": sending.source, "type": command.type, "origin": origin.model_dump()}
+            )
+        elif not waits:
+            say(f"Sent {command.type} with id {id}.", f"See its result with: idbridge history --id {id}")
+        if waits:
+            fail(
+                f"No result in {sending.timeout:g} s. The command is queued, and will still run. "
+                f"See `idbridge status` and `idbridge history --id {id}`.",
+                ExitCode.TIMEOUT,
+            )
+        return
+    event = result.model_dump(mode="json", exclude_unset=True)
+    if sending.as_json:
+        print_json(event)
+    else:
+        print_result(event)
+    if result.data.origin != origin:
+        say("This id was sent before. That is its earlier result, and nothing ran again.", stderr=True)
+    if (result.data.would_be or result.data.status).is_dead_letter:
+        raise typer.Exit(ExitCode.FAILED)
+
+
+async def _deliver(
+    settings: "KafkaSettings", command: "Command", sending: Sending, *, waits: bool
+) -> tuple["Origin", "Result | None"]:
+    from idbridge.engine.ports import FatalError
+    from idbridge.kafka.sender import CommandSender
+
+    async with CommandSender(settings) as sender:
+        if waits:
+            sender.require_results()
+        try:
+            (origin,) = await sender.send([command], key=sending.key or sending.source)
+            results = (
+                [each async for each in sender.results([command], timeout=sending.timeout)] if waits else []
+            )
+        except FatalError as error:
+            again = f"To try again without running it twice, add --id {command.identity.id}"
+            raise FatalError(f"{error}\n{again}") from None
+    return origin, results[0] if results else None

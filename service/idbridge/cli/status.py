@@ -1,0 +1,39 @@
+"""`idbridge status`."""
+
+from dataclasses import asdict
+
+from idbridge.cli.common import JsonOption, count, print_json, print_table, say, with_kafka
+
+
+def status(as_json: JsonOption = False) -> None:
+    """Show the running instances, the lag, and the dead letters that wait, by cause."""
+    from idbridge.operations.status import read_status
+
+    found = with_kafka(read_status)
+    if as_json:
+        print_json(asdict(found))
+        return
+    if found.members:
+        say(f"Group {found.group} has {count(len(found.members), 'instance')} ({found.state}).")
+    else:
+        say(f"Group {found.group} has no instance: nothing is applying commands. Start `idbridge run`.")
+    say(f"Topic {found.topic} has {count(found.lag, 'unfinished record')}.", "")
+    owners = {number: f"{m.host} ({m.id[-8:]})" for m in found.members for number in m.partitions}
+    print_table(
+        ("Partition", "Committed", "End", "Lag", "Instance"),
+        [
+            (
+                p.partition,
+                "-" if p.committed is None else p.committed,
+                p.end,
+                p.lag,
+                owners.get(p.partition, "-"),
+            )
+            for p in found.partitions
+        ],
+    )
+    if not found.dead_letters:
+        say("", "No dead letters are waiting.")
+        return
+    say("", f"{count(sum(found.dead_letters.values()), 'dead letter')} waiting: see `idbridge dlq list`.", "")
+    print_table(("Cause", "Waiting"), found.dead_letters.items())

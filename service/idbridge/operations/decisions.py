@@ -1,0 +1,82 @@
+"""What operators did with dead letters. Every later release must read what this one wrote."""
+
+import asyncio
+import getpass
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ValidationError
+
+from idbridge.engine.ports import FatalError
+from idbridge.kafka.producer import Producer
+from idbridge.kafka.scan import Scanner, explained
+from idbridge.kafka.topics import TopicSpec, create_missing
+from idbridge.settings.kafka import KafkaSettings
+
+Action = Literal["replayed", "discarded"]
+
+
+class Position(NamedTuple):
+    """Where an event stood in the commands topic, and when. It sorts in the order of its partition."""
+
+    partition: int
+    offset: int
+    event: int
+    time_ms: int
+
+
+class Decision(BaseModel):
+    """One record of the decisions topic. Its key is the letter's id."""
+
+    version: Literal[1]
+    letter_id: str
+    action: Action
+    time: datetime
+    by: str
+    reason: str | None = None
+    #: With these two, the letter of a replay that failed finds its first position after this letter is gone.
+    content: str
+    first: Position
+
+
+def decisions_topic(settings: KafkaSettings) -> TopicSpec:
+    return TopicSpec(settings.topics.decisions, 1, {"cleanup.policy": "compact"})
+
+
+async def read_decisions(scanner: Scanner) -> dict[str, Decision]:
+    topic, decisions = scanner.settings.topics.decisions, dict[str, Decision]()
+    async for batch in scanner.read(topic):
+        for record in batch:
+            if record.value is None:
+                decisions.pop((record.key or b"").decode(errors="replace"), None)
+                continue
+            try:
+                decision = Decision.model_validate_json(record.value)
+            except ValidationError:
+                # Skipping it could bring back a letter that someone discarded.
+                raise FatalError(
+                    f"Topic {topic} holds a decision that this release cannot read, at offset "
+                    f"{record.offset}. A newer idbridge wrote it, or another program shares the topic."
+                ) from None
+            decisions[decision.letter_id] = decision
+    return decisions
+
+
+async def create_decisions_topic(scanner: Scanner) -> None:
+    with explained(f"create {scanner.settings.topics.decisions}"):
+        await create_missing(scanner.admin, scanner.settings, [decisions_topic(scanner.settings)])
+
+
+async def write_decisions(producer: Producer, settings: KafkaSettings, decisions: Iterable[Decision]) -> None:
+    topic = settings.topics.decisions
+    await asyncio.gather(
+        *(producer.send(topic, d.letter_id.encode(), d.model_dump_json().encode()) for d in decisions)
+    )
+
+
+def operator() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        return "unknown"

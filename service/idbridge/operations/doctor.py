@@ -1,0 +1,135 @@
+"""The checks of `idbridge doctor`. They only read."""
+
+import asyncio
+import difflib
+import os
+from collections.abc import Iterator
+from urllib.parse import urlsplit
+
+from aiokafka.admin import AIOKafkaAdminClient
+from dotenv import dotenv_values
+
+from idbridge.clock import Clock
+from idbridge.engine.ports import FatalError
+from idbridge.kafka.admin import admin_client
+from idbridge.kafka.scan import explained
+from idbridge.kafka.security import connection_problem
+from idbridge.kafka.topics import find_problems, partition_counts, topic_configs, topic_specs
+from idbridge.settings import Settings, SettingsError
+from idbridge.settings.base import PREFIX, variable
+from idbridge.settings.kafka import KafkaSettings
+from idbridge.targets.base import Finding
+from idbridge.targets.registry import open_targets
+from idbridge.targets.transport import is_loopback
+from idbridge.telemetry.metrics import Metrics
+
+_CORRECT_IT = "Correct it in the environment or in .env."
+
+
+async def examine() -> list[Finding]:
+    """Goes as far as it can: wrong target settings do not stop the Kafka checks."""
+    try:
+        settings = Settings.load()
+    except SettingsError as error:
+        findings = [Finding("Settings", "failed", line, _CORRECT_IT) for line in str(error).splitlines()]
+        findings += _misspelt_variables()
+        try:
+            return findings + await _check_kafka(KafkaSettings.load())
+        except SettingsError:
+            return findings
+    kafka, targets = await asyncio.gather(_check_kafka(settings), _check_targets(settings))
+    valid = Finding("Settings", "ok", "Valid.")
+    return [valid, *_misspelt_variables(), *_risky_settings(settings), *kafka, *targets]
+
+
+def _misspelt_variables() -> Iterator[Finding]:
+    try:
+        given = {name.upper() for name in (*os.environ, *dotenv_values(".env", encoding="utf-8-sig"))}
+    except (OSError, UnicodeError):
+        return  # Loading the settings has said so.
+    known = {field.upper() for field in Settings.model_fields}
+    for name in sorted(name.removeprefix(PREFIX) for name in given if name.startswith(PREFIX)):
+        # Only near misses: Kubernetes sets IDBRIDGE_PORT and the like for a Service of that name.
+        if name not in known and (near := difflib.get_close_matches(name, known, n=1, cutoff=0.8)):
+            detail = f"{PREFIX}{name} is no setting, and is ignored."
+            yield Finding("Settings", "warning", detail, f"Did you mean {PREFIX}{near[0]}?")
+
+
+def _risky_settings(settings: Settings) -> Iterator[Finding]:
+    for field in ("inforouter_url", "omnitracs_url", "kafka_oauth_token_url"):
+        url = urlsplit(getattr(settings, field) or "")
+        if url.scheme == "http" and not is_loopback(url.hostname or ""):
+            detail = f"{variable(field)} is plain HTTP, so the password travels unencrypted."
+            yield Finding("Settings", "warning", detail, "Use an https:// address.")
+    hosts = [
+        urlsplit(f"//{address}").hostname or "" for address in settings.kafka_bootstrap_servers.split(",")
+    ]
+    if not settings.kafka_uses_tls and not all(map(is_loopback, hosts)):
+        fix = "Set IDBRIDGE_KAFKA_SECURITY_PROTOCOL to SSL or SASL_SSL."
+        yield Finding("Settings", "warning", "The connection to Kafka is not encrypted.", fix)
+    if settings.dry_run:
+        fix = "Unset IDBRIDGE_DRY_RUN to apply commands."
+        yield Finding("Settings", "warning", "This is a dry-run service: it changes nothing.", fix)
+
+
+async def _check_kafka(settings: KafkaSettings) -> list[Finding]:
+    addresses = settings.kafka_bootstrap_servers.split(",")
+    answers = await asyncio.gather(*(connection_problem(settings, address) for address in addresses))
+    problems = [problem for problem in answers if problem]
+    if len(problems) == len(addresses):
+        return [Finding("Kafka", "failed", problem.cause, problem.fix) for problem in problems]
+    findings = [Finding("Kafka", "warning", problem.cause, problem.fix) for problem in problems]
+    try:
+        async with admin_client(settings) as admin:
+            with explained("describe the cluster"):
+                findings += await _check_brokers(admin, settings)
+                if all(finding.level != "failed" for finding in findings):
+                    findings += await _check_topics(admin, settings)
+    except FatalError as error:
+        findings.append(Finding("Kafka", "failed", str(error), "Look in the brokers' logs for the cause."))
+    return findings
+
+
+async def _check_brokers(admin: AIOKafkaAdminClient, settings: KafkaSettings) -> list[Finding]:
+    # What the first answer listed. The public `describe_cluster` must already reach one of these.
+    brokers = admin._client.cluster.brokers()
+    addresses = sorted(f"[{b.host}]:{b.port}" if ":" in b.host else f"{b.host}:{b.port}" for b in brokers)
+    answers = await asyncio.gather(*(connection_problem(settings, address) for address in addresses))
+    fix = "The cluster advertises that address: make it reachable from here, or correct advertised.listeners."
+    login = f" with {settings.kafka_sasl_mechanism}" if settings.kafka_uses_sasl else ""
+    reached = f"Reached {', '.join(addresses)} over {settings.kafka_security_protocol}{login}."
+    failures = [Finding("Kafka", "failed", problem.cause, fix) for problem in answers if problem]
+    return failures or [Finding("Kafka", "ok", reached)]
+
+
+async def _check_topics(admin: AIOKafkaAdminClient, settings: KafkaSettings) -> list[Finding]:
+    counts, findings = await partition_counts(admin), []
+    for spec in topic_specs(settings, counts):
+        if spec.name in counts:
+            findings.append(Finding("Topics", "ok", f"{spec.name} has {counts[spec.name]} partition(s)."))
+        else:
+            fix = f"`idbridge run` creates it if its login may. Otherwise: {spec.create_command(settings)}"
+            findings.append(Finding("Topics", "warning", f"{spec.name} is missing, or an ACL hides it.", fix))
+    for problem in await find_problems(admin, settings, counts):
+        findings.append(
+            Finding("Topics", "failed", problem, "The service will not start until that is done.")
+        )
+    decisions = settings.topics.decisions
+    configs = await topic_configs(admin, decisions) if decisions in counts else {}
+    if configs.get("cleanup.policy", "compact") != "compact":
+        detail = f"{decisions} lets records expire, so replayed and discarded letters would wait again."
+        findings.append(Finding("Topics", "warning", detail, "Set its cleanup.policy to compact."))
+    return findings
+
+
+async def _check_targets(settings: Settings) -> list[Finding]:
+    targets = open_targets(settings, Metrics(), Clock()).values()
+    if not targets:
+        fix = "Set IDBRIDGE_INFOROUTER_URL or IDBRIDGE_OMNITRACS_URL, with its user name and password."
+        return [Finding("Targets", "failed", "No target is configured.", fix)]
+    try:
+        reports = await asyncio.gather(*(target.diagnose() for target in targets))
+    finally:
+        for target in targets:
+            await target.aclose()
+    return [finding for report in reports for finding in report]

@@ -1,0 +1,99 @@
+"""What happened to a command, a user or a group."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from idbridge.kafka.scan import Scanner
+from idbridge.messages.results import Status
+from idbridge.operations.group import committed_offsets
+from idbridge.operations.streams import commands_in, result_events
+from idbridge.operations.subjects import Fields, groups_in, users_in
+from idbridge.settings.intake import IntakeSettings
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Query:
+    """A command must meet each condition that is given. Names match in any case."""
+
+    #: A command id, a user or a group.
+    anything: str | None = None
+    id: str | None = None
+    user: str | None = None
+    group: str | None = None
+    #: None: any library. Empty: global groups only.
+    domain: str | None = None
+
+    def matches(self, data: Fields) -> bool:
+        return (
+            (not self.id or data["command_id"] == self.id)
+            and (not self.user or self.user.casefold() in users_in(data))
+            and (not self.group or self._names_group(data, self.group))
+            and (
+                not self.anything
+                or data["command_id"] == self.anything
+                or self.anything.casefold() in users_in(data)
+                or self._names_group(data, self.anything)
+            )
+        )
+
+    def _names_group(self, data: Fields, wanted: str) -> bool:
+        wanted = wanted.casefold()
+        return any(
+            wanted in (name, f"{domain}/{name}") and (self.domain is None or self.domain.casefold() == domain)
+            for domain, name in groups_in(data)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    #: Result events, oldest first.
+    results: list[dict[str, Any]]
+    #: Commands with no result yet, shaped like a result's data.
+    queued: list[dict[str, Any]]
+    #: The limit left something out.
+    more: bool
+
+
+async def read_history(scanner: Scanner, intake: IntakeSettings, query: Query, limit: int) -> History:
+    """The latest `limit` results, and the first `limit` queued commands."""
+    scanner.require(scanner.settings.topics.results)
+    committed = await committed_offsets(scanner)
+    latest: dict[str, dict[str, Any]] = {}
+    answered, more = set(), False
+    async for events in result_events(scanner):
+        for event in events:
+            data = event["data"]
+            if query.matches(data):
+                latest[event["id"]] = event
+                partition, offset = data["origin"]["partition"], data["origin"]["offset"]
+                is_answer = data["status"] != Status.PLANNED or data.get("dry_run")
+                if is_answer and offset >= committed.get(partition, 0):
+                    answered.add((partition, offset, data["command_id"]))
+        if len(latest) > limit:
+            latest, more = {event["id"]: event for event in sorted(latest.values(), key=_when)[-limit:]}, True
+
+    topic, queued = scanner.settings.topics.commands, list[dict[str, Any]]()
+    spans = await scanner.spans(topic)
+    unfinished = {n: range(max(span.start, committed.get(n, 0)), span.stop) for n, span in spans.items()}
+    async for batch in scanner.read(topic, unfinished):
+        for record in batch:
+            for _, command in commands_in(record, intake):
+                data = {
+                    "command_id": command.identity.id,
+                    "command_source": command.identity.source,
+                    "command_type": command.type,
+                    **command.fields(),
+                    "origin": {"topic": topic, "partition": record.partition, "offset": record.offset},
+                }
+                if (
+                    query.matches(data)
+                    and (record.partition, record.offset, data["command_id"]) not in answered
+                ):
+                    queued.append(data)
+        if len(queued) > limit:
+            break
+    return History(sorted(latest.values(), key=_when), queued[:limit], more or len(queued) > limit)
+
+
+def _when(event: dict[str, Any]) -> tuple[str, int]:
+    return event["time"], event["data"]["origin"]["offset"]

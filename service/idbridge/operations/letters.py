@@ -1,0 +1,201 @@
+"""The dead letters, each once, in their commands' order, with what was decided about them."""
+
+import hashlib
+import sys
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from aiokafka import ConsumerRecord
+
+from idbridge.engine.ports import FatalError
+from idbridge.kafka.scan import Scanner
+from idbridge.messages.dead_letters import FORMAT_VERSION, TRUNCATED_BYTES, Header
+from idbridge.operations.decisions import Decision, Position, read_decisions
+
+#: The error code given to a record that is no dead letter of this release.
+UNREADABLE = "unreadable"
+WAITING = "waiting"
+
+_VERSION = str(FORMAT_VERSION).encode()
+_NAMING = (Header.COMMAND_SOURCE, Header.COMMAND_ID, Header.COMMAND_TYPE, Header.EVENT_INDEX)
+
+
+@dataclass(slots=True, kw_only=True)
+class Letter:
+    """All but the payload, which `with_records` fetches where it is needed."""
+
+    id: str
+    #: Its partition and offset in the dead-letter topic.
+    stored_at: tuple[int, int]
+    time: datetime
+    code: str
+    message: str
+    origin: Position
+    #: Where its command stood before any replay.
+    first: Position
+    #: The same for a letter and for those that its replays make.
+    content: str
+    origin_topic: str = ""
+    status: str = "failed"
+    attempts: int = 0
+    command_id: str | None = None
+    command_source: str | None = None
+    command_type: str | None = None
+    truncated: bool = False
+    decision: Decision | None = None
+
+    @property
+    def state(self) -> str:
+        return self.decision.action if self.decision else WAITING
+
+    def is_copy_of(self, record: ConsumerRecord) -> bool:
+        """Equal offsets are not enough: the topic may have been made anew."""
+        return f"{self.id}-".startswith(f"{record.partition}-{record.offset}-{record.timestamp}-")
+
+    def as_json(self) -> dict[str, Any]:
+        decided = {"action", "time", "by", "reason"}
+        origin = {
+            "topic": self.origin_topic,
+            "partition": self.origin.partition,
+            "offset": self.origin.offset,
+        }
+        return {
+            "id": self.id,
+            "state": self.state,
+            "time": self.time.isoformat(),
+            "command_id": self.command_id,
+            "command_source": self.command_source,
+            "command_type": self.command_type,
+            "status": self.status,
+            "error": {"code": self.code, "message": self.message},
+            "attempts": self.attempts,
+            "origin": None if self.code == UNREADABLE else origin,
+            "truncated": self.truncated,
+            "decision": self.decision and self.decision.model_dump(mode="json", include=decided),
+        }
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Selection:
+    """A letter must meet each kind of condition that is given."""
+
+    #: Of letters or of commands.
+    ids: Sequence[str] = ()
+    codes: Sequence[str] = ()
+    types: Sequence[str] = ()
+    since: datetime | None = None
+    until: datetime | None = None
+
+    def among(self, letters: Sequence[Letter]) -> list[Letter]:
+        ids = set(self.ids)
+        if ids and (unknown := ids - {id for each in letters for id in (each.id, each.command_id)}):
+            raise FatalError(f"No dead letter has the id {', '.join(map(repr, sorted(unknown)))}.")
+        return [
+            letter
+            for letter in letters
+            if (not ids or letter.id in ids or letter.command_id in ids)
+            and (not self.codes or letter.code in self.codes)
+            and (not self.types or letter.command_type in self.types)
+            and (not self.since or letter.time >= self.since)
+            and (not self.until or letter.time <= self.until)
+        ]
+
+
+async def read_letters(scanner: Scanner) -> list[Letter]:
+    topic = scanner.settings.topics.dead_letters
+    scanner.require(topic)
+    letters: dict[str, Letter] = {}
+    async for batch in scanner.read(topic):
+        for letter in map(_read, batch):
+            letters.setdefault(letter.id, letter)
+    decisions = await read_decisions(scanner)
+    firsts = {}
+    for decision in decisions.values():
+        if decision.action == "replayed":
+            firsts[decision.content, decision.first.partition] = decision.first
+    for letter in sorted(letters.values(), key=lambda letter: letter.origin):
+        letter.decision = decisions.get(letter.id)
+        # A letter with no decision may have been replayed all the same, by copying it.
+        chain = (letter.content, letter.origin.partition)
+        letter.first = min(firsts.get(chain, letter.origin), letter.origin)
+        if letter.state != "discarded" and letter.command_id is not None:
+            firsts[chain] = letter.first
+    return sorted(letters.values(), key=lambda letter: (letter.first, letter.origin))
+
+
+async def with_records(
+    scanner: Scanner, letters: Iterable[Letter]
+) -> AsyncIterator[tuple[Letter, ConsumerRecord]]:
+    """In the order of the dead-letter topic. A letter that has expired meanwhile is left out."""
+    wanted = {letter.stored_at: letter for letter in letters}
+    async for batch in scanner.read(scanner.settings.topics.dead_letters, spans_around(wanted)):
+        for record in batch:
+            if letter := wanted.get((record.partition, record.offset)):
+                yield letter, record
+
+
+def spans_around(places: Iterable[tuple[int, int]]) -> dict[int, range]:
+    offsets = defaultdict(list)
+    for partition, offset in places:
+        offsets[partition].append(offset)
+    return {partition: range(min(each), max(each) + 1) for partition, each in offsets.items()}
+
+
+def _read(record: ConsumerRecord) -> Letter:
+    try:
+        return _read_ours(record)
+    except (KeyError, ValueError):
+        position = Position(record.partition, record.offset, 0, record.timestamp)
+        return Letter(
+            id=f"{UNREADABLE}-{record.partition}-{record.offset}-{record.timestamp}",
+            stored_at=(record.partition, record.offset),
+            time=datetime.fromtimestamp(max(0, record.timestamp) / 1000, UTC),
+            code=UNREADABLE,
+            message="A newer idbridge wrote this record, or another program shares the topic.",
+            origin=position,
+            first=position,
+            content=UNREADABLE,
+        )
+
+
+def _read_ours(record: ConsumerRecord) -> Letter:
+    raw = {name: value for name, value in record.headers if value is not None}
+    if raw[Header.VERSION] != _VERSION:
+        raise ValueError("another version")
+
+    def text(name: Header) -> str:
+        return sys.intern(raw[name].decode(errors="replace"))
+
+    def optional(name: Header) -> str | None:
+        return text(name) if name in raw else None
+
+    id, time = text(Header.LETTER_ID), datetime.fromisoformat(text(Header.TIME)).astimezone(UTC)
+    sent_ms, failed_ms = int(id.split("-")[2] or 0), int(time.timestamp() * 1000)
+    origin = Position(
+        int(raw[Header.ORIGIN_PARTITION]),
+        int(raw[Header.ORIGIN_OFFSET]),
+        int(raw.get(Header.EVENT_INDEX, 0)),
+        min(sent_ms or failed_ms, failed_ms),  # The sender's clock may run ahead, or give no time.
+    )
+    # Stored in decisions, so it must never change. It covers only what a truncated letter keeps.
+    parts = [*(raw.get(name, b"") for name in _NAMING), (record.value or b"")[:TRUNCATED_BYTES]]
+    return Letter(
+        id=id,
+        stored_at=(record.partition, record.offset),
+        time=time,
+        code=text(Header.ERROR_CODE),
+        message=text(Header.ERROR_MESSAGE),
+        origin=origin,
+        first=origin,
+        content=hashlib.sha256(b"\0".join(parts)).hexdigest()[:32],
+        origin_topic=text(Header.ORIGIN_TOPIC),
+        status=text(Header.STATUS),
+        attempts=int(raw[Header.ATTEMPTS]),
+        command_id=optional(Header.COMMAND_ID),
+        command_source=optional(Header.COMMAND_SOURCE),
+        command_type=optional(Header.COMMAND_TYPE),
+        truncated=Header.TRUNCATED in raw,
+    )

@@ -1,0 +1,159 @@
+"""Gathers from Kafka what happened after some dead letters, and says which are no longer safe to replay."""
+
+import time
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import datetime
+
+from idbridge.kafka.scan import Scanner, Spans, explained
+from idbridge.kafka.topics import topic_configs
+from idbridge.messages.dead_letters import Header
+from idbridge.messages.envelope import Command
+from idbridge.messages.errors import ErrorCode
+from idbridge.messages.results import Status
+from idbridge.operations.decisions import Position
+from idbridge.operations.group import committed_offsets
+from idbridge.operations.letters import Letter, with_records
+from idbridge.operations.streams import commands_in, result_events
+from idbridge.operations.subjects import touches
+from idbridge.operations.timeline import UNKNOWN, Key, Timeline, effect_of
+from idbridge.settings.intake import IntakeSettings
+
+EXPIRED = "Cannot be checked: Kafka no longer holds all the commands or results that came after it."
+
+
+async def find_overtaken(
+    scanner: Scanner,
+    intake: IntakeSettings,
+    candidates: list[tuple[Letter, Command]],
+    others: list[Letter],
+) -> dict[str, str]:
+    """The reason, by letter id, for each candidate that is overtaken or may be. Candidates come in order."""
+    if not candidates:
+        return {}
+    keys = {letter.id: _letter_key(letter, command) for letter, command in candidates}
+    letters = [letter for letter, _ in candidates]
+    inquiry = _Inquiry(scanner, intake, Timeline(keys))
+    for letter in letters:
+        inquiry.timeline.note_letter(keys[letter.id], letter)
+    await inquiry.read_letters(others)
+
+    topics = scanner.settings.topics
+    scanner.require(topics.results)
+    # In this order, so that whatever is below the commit has its result within the spans.
+    committed = await committed_offsets(scanner)
+    results = await scanner.spans(topics.results)
+    await inquiry.read_results(results)
+    commands = await scanner.spans(topics.commands)
+    renewed = await inquiry.read_commands(commands, committed, letters)
+
+    results_since = await _complete_since(scanner, topics.results, results)
+    commands_since = min(
+        await _complete_since(scanner, topics.commands, commands), await _kept_since(scanner)
+    )
+
+    def is_traceable(letter: Letter) -> bool:
+        first = inquiry.timeline.first_position(letter)
+        span = commands[first.partition]
+        if letter.id in renewed or letter.origin.offset >= span.stop:
+            return False  # The topic was made anew, so its offsets say nothing of this letter.
+        in_commands = first.offset in span and (len(commands) == 1 or commands_since <= first.time_ms)
+        return in_commands or results_since <= first.time_ms
+
+    expired = {letter.id for letter in letters if not is_traceable(letter)}
+    return dict.fromkeys(expired, EXPIRED) | inquiry.timeline.overtaken(letters, expired)
+
+
+def _key(partition: int, command: Command) -> Key:
+    identity = command.identity
+    return Key(partition, identity.source, identity.id, command.type, touches(command.fields()))
+
+
+def _letter_key(letter: Letter, command: Command) -> Key:
+    key = _key(letter.origin.partition, command)
+    # Its id belongs to another command.
+    return key._replace(source=letter.content) if letter.code == ErrorCode.ID_CONFLICT else key
+
+
+class _Inquiry:
+    def __init__(self, scanner: Scanner, intake: IntakeSettings, timeline: Timeline) -> None:
+        self.timeline = timeline
+        self._scanner = scanner
+        self._intake = intake
+        #: By partition, the offsets that have a result.
+        self._answered: defaultdict[int, set[int]] = defaultdict(set)
+        self._conflicts: set[tuple[int, int, str]] = set()
+
+    async def read_letters(self, letters: list[Letter]) -> None:
+        """A letter outlives its result, and knows its command's first position."""
+        topic = self._scanner.settings.topics.commands
+        usable = (each for each in letters if each.origin_topic == topic and not each.truncated)
+        async for letter, record in with_records(self._scanner, usable):
+            for _, command in commands_in(record, self._intake):
+                key = _letter_key(letter, command)
+                if self.timeline.matters(key.touches):
+                    self.timeline.note_letter(key, letter)
+
+    async def read_results(self, spans: Spans) -> None:
+        topic = self._scanner.settings.topics.commands
+        async for events in result_events(self._scanner, spans):
+            for event in events:
+                data, origin = event["data"], event["data"]["origin"]
+                if data["status"] == Status.PLANNED or origin["topic"] != topic:
+                    continue
+                partition, offset = origin["partition"], origin["offset"]
+                self._answered[partition].add(offset)
+                code = (data.get("error") or {}).get("code")
+                if code == ErrorCode.ID_CONFLICT:
+                    self._conflicts.add((partition, offset, data["command_id"]))
+                elif self.timeline.matters(touched := touches(data)):
+                    key = Key(
+                        partition, data["command_source"], data["command_id"], data["command_type"], touched
+                    )
+                    time_ms = int(datetime.fromisoformat(event["time"]).timestamp() * 1000)
+                    effect = effect_of(data["status"], code, data.get("reason"))
+                    self.timeline.note_result(key, Position(partition, offset, UNKNOWN, time_ms), effect)
+
+    async def read_commands(
+        self, spans: Spans, committed: Mapping[int, int], letters: list[Letter]
+    ) -> set[str]:
+        """Returns the ids of the letters whose offset now holds some other record."""
+        at_origin = {letter.origin[:2]: letter for letter in letters}
+        # Only these records tell which of their events came first.
+        needed = {letter.first[:2] for letter in letters}
+        foreign = set()
+        async for batch in self._scanner.read(self._scanner.settings.topics.commands, spans):
+            for record in batch:
+                partition, offset = place = record.partition, record.offset
+                if place in at_origin and not at_origin[place].is_copy_of(record):
+                    foreign.add(place)
+                finished = offset < committed.get(partition, 0)
+                if finished and offset in self._answered[partition] and place not in needed:
+                    continue
+                is_new_replay = not finished and Header.LETTER_ID in dict(record.headers)
+                for index, command in commands_in(record, self._intake):
+                    key = _key(partition, command)
+                    ignored = command.data.dry_run or (partition, offset, key.id) in self._conflicts
+                    if not ignored and self.timeline.matters(key.touches):
+                        position = Position(partition, offset, index, record.timestamp)
+                        self.timeline.note_command(key, position, is_new_replay=is_new_replay)
+        return {letter.id for letter in letters if letter.origin[:2] in foreign}
+
+
+async def _complete_since(scanner: Scanner, topic: str, spans: Spans) -> int:
+    """The time from which the topic shows that it has lost nothing."""
+    trimmed = {partition: span[:1] for partition, span in spans.items() if span.start}
+    oldest = dict.fromkeys(trimmed, UNKNOWN)
+    async for batch in scanner.read(topic, trimmed):
+        oldest |= {record.partition: record.timestamp for record in batch}
+    return max(oldest.values(), default=0)
+
+
+async def _kept_since(scanner: Scanner) -> int:
+    """The time from which retention cannot have removed a command. An idle partition shows no such time."""
+    topic = scanner.settings.topics.commands
+    with explained(f"describe {topic}"):
+        configs = await topic_configs(scanner.admin, topic)
+    if configs.get("retention.bytes") != "-1" or int(configs.get("retention.ms", -1)) < 0:
+        return UNKNOWN
+    return int(time.time() * 1000) - int(configs["retention.ms"])

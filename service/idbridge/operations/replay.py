@@ -1,0 +1,223 @@
+"""Plans and carries out replays and discards."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from aiokafka import AIOKafkaProducer, ConsumerRecord
+
+from idbridge.engine.ports import FatalError
+from idbridge.kafka.admin import close_quietly
+from idbridge.kafka.producer import Producer
+from idbridge.kafka.scan import PATIENCE, Scanner, explained
+from idbridge.kafka.security import connection_options
+from idbridge.kafka.topics import DEAD_LETTER_MAX_BYTES
+from idbridge.messages.dead_letters import Header
+from idbridge.messages.envelope import Command
+from idbridge.messages.errors import ErrorCode
+from idbridge.operations.decisions import Action, Decision, create_decisions_topic, operator, write_decisions
+from idbridge.operations.letters import (
+    UNREADABLE,
+    WAITING,
+    Letter,
+    Selection,
+    read_letters,
+    spans_around,
+    with_records,
+)
+from idbridge.operations.overtaking import find_overtaken
+from idbridge.operations.streams import commands_in
+from idbridge.settings.intake import IntakeSettings
+
+CHUNK = 100
+_LARGE_BYTES = 900_000
+_OURS = frozenset(Header)
+_REFUSED_AT_INTAKE = (
+    ErrorCode.INVALID_MESSAGE,
+    ErrorCode.MESSAGE_TOO_LARGE,
+    ErrorCode.UNKNOWN_COMMAND_TYPE,
+    ErrorCode.INVALID_COMMAND,
+    ErrorCode.INVALID_NAME,
+)
+_NOT_UNDERSTOOD = (
+    "Cannot be checked: it does not read as a command here. "
+    "Set IDBRIDGE_INPUT_FORMAT and IDBRIDGE_FEED_* as they are for the service."
+)
+
+
+@dataclass(slots=True)
+class Replay:
+    letter: Letter
+    #: What would be sent.
+    record: ConsumerRecord | None = None
+    command: Command | None = None
+    skipped: bool = False
+    #: Why it is skipped, or what to know although it is not.
+    warning: str | None = None
+
+    def skip(self, why: str) -> None:
+        self.skipped, self.warning = True, why
+
+
+async def plan_replay(
+    scanner: Scanner, intake: IntakeSettings, selection: Selection, *, force: bool = False
+) -> list[Replay]:
+    """Changes nothing. `force` lets through what is overtaken, cannot be checked, or was discarded."""
+    scanner.require(scanner.settings.topics.commands)
+    letters = await read_letters(scanner)
+    plan = [Replay(letter) for letter in _choose(letters, selection)]
+    for replay in plan:
+        if obstacle := _obstacle(scanner, replay.letter, force=force):
+            replay.skip(obstacle)
+    await _fetch(scanner, [replay for replay in plan if not replay.skipped])
+
+    doubts = {}
+    for replay in plan:
+        if replay.record is None:
+            continue
+        replay.command = next((command for _, command in commands_in(replay.record, intake)), None)
+        if replay.command is None and replay.letter.code in _REFUSED_AT_INTAKE:
+            replay.warning = "It is no valid command, so it will most likely fail again."
+        elif replay.command is None:
+            doubts[replay.letter.id] = _NOT_UNDERSTOOD
+    candidates = {replay.letter.id: (replay.letter, replay.command) for replay in plan if replay.command}
+    others = [letter for letter in letters if letter.id not in candidates]
+    doubts |= await find_overtaken(scanner, intake, list(candidates.values()), others)
+    for replay in plan:
+        if replay.letter.id in doubts:
+            replay.skipped, replay.warning = not force, doubts[replay.letter.id]
+    return plan
+
+
+async def recheck(scanner: Scanner, intake: IntakeSettings, agreed: list[Replay], *, force: bool) -> None:
+    """Skip whatever was decided or overtaken while the operator was reading the preview."""
+    selection = Selection(ids=[replay.letter.id for replay in agreed])
+    now = {replay.letter.id: replay for replay in await plan_replay(scanner, intake, selection, force=force)}
+    for replay in agreed:
+        current = now[replay.letter.id]
+        if current.skipped or current.letter.state != replay.letter.state:
+            replay.skip(current.warning or f"It was {current.letter.state} meanwhile.")
+
+
+def _choose(letters: list[Letter], selection: Selection) -> list[Letter]:
+    """The waiting letters. One that was decided shows only if it was asked for, to say why it stays."""
+    matching = selection.among(letters)
+    named = set(selection.ids)
+    latest = {letter.command_id: letter for letter in matching if letter.command_id in named}
+    return [
+        letter
+        for letter in matching
+        if letter.state == WAITING or letter.id in named or latest.get(letter.command_id or "") is letter
+    ]
+
+
+def _obstacle(scanner: Scanner, letter: Letter, *, force: bool) -> str | None:
+    topic, decision = scanner.settings.topics.commands, letter.decision
+    if decision and not (force and decision.action == "discarded"):
+        return f"Already {decision.action} by {decision.by} at {decision.time:%Y-%m-%d %H:%M:%S} UTC."
+    if letter.code == UNREADABLE:
+        return letter.message
+    if letter.origin_topic != topic or letter.origin.partition not in range(scanner.partitions[topic]):
+        return (
+            f"It came from partition {letter.origin.partition} of {letter.origin_topic}, which is not read."
+        )
+    return None
+
+
+async def _fetch(scanner: Scanner, replays: list[Replay]) -> None:
+    by_id = {replay.letter.id: replay for replay in replays}
+    cut: dict[tuple[int, int], list[tuple[Replay, ConsumerRecord]]] = {}
+    async for letter, record in with_records(scanner, (replay.letter for replay in replays)):
+        if letter.truncated:
+            cut.setdefault(letter.origin[:2], []).append((by_id[letter.id], record))
+        else:
+            by_id[letter.id].record = record
+    topic = scanner.settings.topics.commands
+    held = await scanner.spans(topic) if cut else {}
+    kept = [(partition, offset) for partition, offset in cut if offset in held[partition]]
+    async for batch in scanner.read(topic, spans_around(kept)):
+        for original in batch:
+            for replay, record in cut.get((original.partition, original.offset), ()):
+                if replay.letter.is_copy_of(original):
+                    record.key, record.value = original.key, original.value
+                    record.headers = [header for header in original.headers if header[0] not in _OURS] + [
+                        header for header in record.headers if header[0] != Header.TRUNCATED
+                    ]
+                    replay.record = record
+    for replay in replays:
+        if replay.record is None and replay.letter.truncated:
+            replay.skip(f"It was cut short, and {topic} no longer holds the original. Have it sent again.")
+        elif replay.record is None:
+            replay.skip("It has just expired.")
+
+
+async def send_replays(
+    scanner: Scanner, plan: Sequence[Replay], reason: str | None, on_sent: Callable[[Letter], object]
+) -> None:
+    """Send first, record after: a letter copied twice is run once, and one never copied would be lost."""
+    going = [(replay.letter, replay.record) for replay in plan if replay.record and not replay.skipped]
+    if not going:
+        return
+    settings = scanner.settings
+    # A large command may have fitted its topic only because its sender compressed it.
+    compress = any(len(record.value or b"") > _LARGE_BYTES for _, record in going)
+    async with _deciding(scanner, compress=compress) as producer:
+        for start in range(0, len(going), CHUNK):
+            sent = []
+            try:
+                for letter, record in going[start : start + CHUNK]:
+                    copy = (record.key, record.value, record.headers)
+                    await producer.send(settings.topics.commands, *copy, partition=letter.origin.partition)
+                    sent.append(_decide(letter, "replayed", reason))
+                    on_sent(letter)
+            finally:
+                await write_decisions(producer, settings, sent)
+
+
+async def discard(scanner: Scanner, ids: Sequence[str], reason: str | None) -> list[Letter]:
+    """Returns the letters that were still waiting, and now are not."""
+    chosen = set(ids)
+    letters = [each for each in await read_letters(scanner) if each.id in chosen and each.state == WAITING]
+    if letters:
+        async with _deciding(scanner) as producer:
+            for start in range(0, len(letters), CHUNK):
+                decisions = [
+                    _decide(letter, "discarded", reason) for letter in letters[start : start + CHUNK]
+                ]
+                await write_decisions(producer, scanner.settings, decisions)
+    return letters
+
+
+def _decide(letter: Letter, action: Action, reason: str | None) -> Decision:
+    letter.decision = Decision(
+        version=1,
+        letter_id=letter.id,
+        action=action,
+        time=datetime.now(UTC),
+        by=operator(),
+        reason=reason,
+        content=letter.content,
+        first=letter.first,
+    )
+    return letter.decision
+
+
+@asynccontextmanager
+async def _deciding(scanner: Scanner, *, compress: bool = False) -> AsyncIterator[Producer]:
+    await create_decisions_topic(scanner)
+    client = AIOKafkaProducer(
+        **connection_options(scanner.settings),
+        enable_idempotence=True,
+        max_request_size=2 * DEAD_LETTER_MAX_BYTES,
+        compression_type="gzip" if compress else None,
+    )
+    try:
+        with explained("start a Kafka producer"):
+            await asyncio.wait_for(client.start(), PATIENCE)
+        yield Producer(client, PATIENCE)
+    except FatalError as error:
+        raise FatalError(f"{error} It is safe to run this again once that is fixed.") from None
+    finally:
+        await close_quietly(client.stop())

@@ -1,0 +1,66 @@
+"""Whom a command is about. Works on JSON, so a command's fields and its result's data serve alike."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from idbridge.messages.fields import TargetName
+
+Fields = Mapping[str, Any]
+Subject = tuple[str, ...]
+#: Each subject, and whether the command changes it (True) or only relies on it (False).
+Touches = frozenset[tuple[Subject, bool]]
+
+_USER_FIELDS = ("user", "from_user", "to_user", "successor")
+_RECEIVERS = ("to_user", "successor")
+
+
+def users_in(fields: Fields) -> Iterator[str]:
+    return (str(fields[name]).casefold() for name in _USER_FIELDS if fields.get(name))
+
+
+def groups_in(fields: Fields) -> Iterator[tuple[str, str]]:
+    """Library and name. A global group's library is empty."""
+    for group in (fields, *(fields.get("groups") or ())):
+        for name in ("group", "new_name"):
+            if group.get(name):
+                yield str(group.get("domain") or "").casefold(), str(group[name]).casefold()
+
+
+def touches(fields: Fields) -> Touches:
+    """The order of two commands matters if they share a subject and either of them changes it.
+
+    So it does not for two members of one group, or two leavers with one successor.
+    Case and company are ignored, which can only make more commands depend on each other.
+    """
+    target = str(fields.get("target") or TargetName.INFOROUTER)
+    user, is_membership = fields.get("user"), bool(fields.get("user") and fields.get("group"))
+    found: set[tuple[Subject, bool]] = set()
+    for name in _USER_FIELDS:
+        if fields.get(name):
+            changes = not is_membership and name not in _RECEIVERS
+            found.add(((target, "user", str(fields[name]).casefold()), changes))
+    for group in groups_in(fields):
+        found.add(((target, "group", *group), not user))
+        if is_membership:
+            found.add(((target, "member", *group, str(user).casefold()), True))
+    return frozenset(found)
+
+
+def rivals(touched: Touches) -> Iterator[tuple[Subject, bool]]:
+    """The touches that conflict with these."""
+    for subject, changes in touched:
+        yield subject, True
+        if changes:
+            yield subject, False
+
+
+def describe(fields: Fields) -> str:
+    """A few words for a table, such as `Finance/Admins -> Managers`."""
+    group = "/".join(str(fields[name]) for name in ("domain", "group") if fields.get(name))
+    subject = " in ".join(
+        str(part) for part in (fields.get("user") or fields.get("from_user"), group) if part
+    )
+    becomes = fields.get("new_name") or fields.get("to_user") or fields.get("successor")
+    target = fields.get("target")
+    elsewhere = f" ({target})" if subject and target not in (None, TargetName.INFOROUTER) else ""
+    return (f"{subject} -> {becomes}" if becomes else subject) + elsewhere

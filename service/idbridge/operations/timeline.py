@@ -1,0 +1,169 @@
+"""Which commands came after a dead letter's, on the same user or group. No I/O.
+
+A command counts from where it first stood: a replay or a resend does not make it newer.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from idbridge.messages.commands import COMMAND_TYPES
+from idbridge.messages.errors import ErrorCode
+from idbridge.messages.results import Status
+from idbridge.operations.decisions import Position
+from idbridge.operations.letters import Letter
+from idbridge.operations.subjects import Subject, Touches, rivals
+
+#: For an event or a time that is not known. It sorts last, so doubt makes a command the later one.
+UNKNOWN = sys.maxsize
+
+NO_RESULT = "has no result yet, or none that is still kept"
+_DONE = {Status.APPLIED.value: "was applied", Status.UNCHANGED.value: "was already so"}
+_HALF_DONE = "was partly applied"
+_IN_DOUBT = "may have been applied"
+
+
+class Key(NamedTuple):
+    """One command, however often it was sent to its partition."""
+
+    partition: int
+    source: str
+    id: str
+    type: str
+    touches: Touches
+
+
+class _Mark(NamedTuple):
+    """A command that holds in the target, or yet may."""
+
+    since: Position
+    key: Key
+    effect: str
+
+
+@dataclass(slots=True)
+class _Trace:
+    #: By offset: each record that the command ran from, and its effect, if it had any.
+    runs: dict[int, tuple[Position, str | None]] = field(default_factory=dict)
+    #: The latest run whose letter was replayed.
+    replayed: int = -1
+
+
+def effect_of(status: str, code: str | None, reason: str | None = None) -> str | None:
+    """`unchanged` counts: a reactivation finds nothing to do when the offboarding before it failed."""
+    if status == Status.UNCHANGED and (reason or "").startswith("stale"):
+        return None
+    if code == ErrorCode.OUTCOME_UNKNOWN:
+        return _IN_DOUBT
+    return _HALF_DONE if status == Status.PARTIAL else _DONE.get(status)
+
+
+class Timeline:
+    """Tell it of letters, then results, then commands. It keeps only what bears on the candidates."""
+
+    def __init__(self, candidates: Mapping[str, Key]) -> None:
+        """`candidates` are the letters to judge, by id."""
+        self._candidates = candidates
+        self._rivals = {rival for key in candidates.values() for rival in rivals(key.touches)}
+        self._traces: defaultdict[Key, _Trace] = defaultdict(_Trace)
+
+    def matters(self, touches: Touches) -> bool:
+        return not self._rivals.isdisjoint(touches)
+
+    def note_letter(self, key: Key, letter: Letter) -> None:
+        trace = self._traces[key]
+        trace.runs.setdefault(letter.first.offset, (letter.first, None))
+        trace.runs[letter.origin.offset] = (letter.origin, effect_of(letter.status, letter.code))
+        if letter.state == "replayed":
+            trace.replayed = max(trace.replayed, letter.origin.offset)
+
+    def note_result(self, key: Key, position: Position, effect: str | None) -> None:
+        self._traces[key].runs.setdefault(position.offset, (position, effect))
+
+    def note_command(self, key: Key, position: Position, *, is_new_replay: bool) -> None:
+        runs = self._traces[key].runs
+        if position.offset in runs:
+            known, effect = runs[position.offset]
+            runs[position.offset] = (known._replace(event=position.event), effect)
+        elif not runs or is_new_replay:
+            runs[position.offset] = (position._replace(time_ms=UNKNOWN), NO_RESULT)
+        # Otherwise it is a resend, which the service answers from its journal.
+
+    def first_position(self, letter: Letter) -> Position:
+        runs = _runs(self._traces[self._candidates[letter.id]])
+        return next(since for offset, since, _ in runs if offset == letter.origin.offset)
+
+    def overtaken(self, letters: list[Letter], excluded: set[str]) -> dict[str, str]:
+        """Why, by letter id. The letters are to be replayed in order, except those with an excluded id."""
+        marks = self._marks()
+        reasons: dict[str, str] = {}
+        follows: set[Key] = set()
+        for letter in reversed(letters):
+            key = self._candidates[letter.id]
+            if reason := self._ran_again(key, letter) or _later(
+                marks, key, self.first_position(letter), follows
+            ):
+                reasons[letter.id] = reason
+            elif letter.id not in excluded:
+                follows.add(key)
+        return reasons
+
+    def _ran_again(self, key: Key, letter: Letter) -> str | None:
+        trace = self._traces[key]
+        offset = max(trace.runs)
+        if offset == letter.origin.offset:
+            return None
+        return f"This command was sent again, and {trace.runs[offset][1] or 'failed again'}."
+
+    def _marks(self) -> dict[tuple[Subject, bool], dict[int, list[_Mark]]]:
+        """By touch and partition, the latest first."""
+        marks = [
+            _Mark(since, key, effect)
+            for key, trace in self._traces.items()
+            for _, since, effect in _runs(trace)
+            if effect
+        ]
+        index: dict[tuple[Subject, bool], dict[int, list[_Mark]]] = {}
+        for mark in sorted(marks, key=lambda mark: mark.since)[::-1]:
+            for touch in mark.key.touches:
+                index.setdefault(touch, {}).setdefault(mark.key.partition, []).append(mark)
+        return index
+
+
+def _runs(trace: _Trace) -> Iterator[tuple[int, Position, str | None]]:
+    """Each run's offset, the position that it counts from, and its effect."""
+    since = None
+    for offset, (position, effect) in sorted(trace.runs.items()):
+        since = since or position
+        yield offset, since, effect
+        if effect in _DONE.values():
+            since = None  # Only after the journal forgot it does it run again, and then as a new command.
+    if since and trace.replayed == max(trace.runs):
+        yield UNKNOWN, since, NO_RESULT
+
+
+def _later(
+    marks: Mapping[tuple[Subject, bool], Mapping[int, list[_Mark]]],
+    key: Key,
+    since: Position,
+    follows: set[Key],
+) -> str | None:
+    for rival in sorted(rivals(key.touches)):
+        for partition, latest_first in marks.get(rival, {}).items():
+            for mark in latest_first:
+                if partition == since.partition and mark.since[:3] <= since[:3]:
+                    break
+                # Partitions have no common order, so there the clocks decide.
+                if partition != since.partition and mark.since.time_ms < since.time_ms:
+                    continue
+                # One that is replayed after this letter still comes last, but cannot undo a deletion.
+                excused = mark.key in follows and (_destroys(mark.key) or not _destroys(key))
+                if mark.key != key and not excused:
+                    return f"Overtaken by {mark.key.type} {mark.key.id!r}, which {mark.effect}."
+    return None
+
+
+def _destroys(key: Key) -> bool:
+    return key.type in COMMAND_TYPES and COMMAND_TYPES[key.type].destructive
