@@ -1,0 +1,84 @@
+# For a scrape job named idbridge. The chart narrows the job matcher to its own release.
+groups:
+  - name: idbridge
+    rules:
+      # Both halves give the same labels, so a crash loop does not restart the wait.
+      - alert: IdbridgeNoConsumer
+        expr: |
+          absent(idbridge_assigned_partitions{job="idbridge"})
+          or sum by (namespace, job) (idbridge_assigned_partitions{job="idbridge"}) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No instance is reading commands, or none can be scraped.
+          runbook_url: docs/runbook.md#idbridgenoconsumer
+
+      - alert: IdbridgeRestarting
+        expr: max by (namespace, job) (changes(process_start_time_seconds{job="idbridge"}[30m])) >= 3
+        labels: {severity: warning}
+        annotations:
+          summary: An instance restarted {{ $value }} times in 30 minutes.
+          runbook_url: docs/runbook.md#idbridgerestarting
+
+      - alert: IdbridgeTargetDown
+        expr: |
+          min by (namespace, job, target) (
+            idbridge_target_up{job="idbridge"} unless idbridge_target_login_refused{job="idbridge"} == 1
+          ) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.target }} is down. Its commands wait."
+          runbook_url: docs/runbook.md#idbridgetargetdown
+
+      - alert: IdbridgeLoginRefused
+        expr: max by (namespace, job, target) (idbridge_target_login_refused{job="idbridge"}) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.target }} refuses the login. Its commands wait."
+          runbook_url: docs/runbook.md#idbridgeloginrefused
+
+      - alert: IdbridgeOldestCommandTooOld
+        expr: max by (namespace, job, partition) (idbridge_oldest_command_age_seconds{job="idbridge"}) > 900
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A command on partition {{ $labels.partition }} has waited {{ $value | humanizeDuration }}.
+          runbook_url: docs/runbook.md#idbridgeoldestcommandtooold
+
+      - alert: IdbridgeBrakeEngaged
+        expr: max by (namespace, job, partition) (idbridge_brake_engaged{job="idbridge"}) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Partition {{ $labels.partition }} holds further deletions and offboardings.
+          runbook_url: docs/runbook.md#idbridgebrakeengaged
+
+      # increase() misses what a new process counted before its first scrape: the second half finds that.
+      - alert: IdbridgeOffboardingFailed
+        expr: |
+          sum by (namespace, job, target) (
+            increase(idbridge_commands_total{job="idbridge", type="UserOffboarded", status=~"failed|partial"}[1h]) > 0
+            or (
+              idbridge_commands_total{job="idbridge", type="UserOffboarded", status=~"failed|partial"} > 0
+              and on (namespace, job, instance) time() - process_start_time_seconds{job="idbridge"} < 3600
+            )
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: An offboarding on {{ $labels.target }} failed in the last hour. The leaver may still have access.
+          runbook_url: docs/runbook.md#idbridgeoffboardingfailed
+
+      - alert: IdbridgeDeadLetters
+        expr: |
+          sum by (namespace, job, code) (
+            increase(idbridge_dead_letters_total{job="idbridge"}[1h]) > 0
+            or (
+              idbridge_dead_letters_total{job="idbridge"} > 0
+              and on (namespace, job, instance) time() - process_start_time_seconds{job="idbridge"} < 3600
+            )
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: Commands became dead letters with {{ $labels.code }} in the last hour.
+          runbook_url: docs/runbook.md#idbridgedeadletters

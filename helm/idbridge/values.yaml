@@ -1,0 +1,114 @@
+# docs/deploying.md walks through these.
+
+image:
+  # Required: where you pushed your build of the Dockerfile.
+  repository: ""
+  # Empty: the chart's appVersion.
+  tag: ""
+  # sha256:..., used instead of the tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# Any setting of docs/settings.md but a secret, without IDBRIDGE_.
+# KAFKA_BOOTSTRAP_SERVERS and one target are required.
+settings: {}
+#  KAFKA_BOOTSTRAP_SERVERS: kafka.example.com:9093
+#  INFOROUTER_URL: https://docs.example.com
+#  INFOROUTER_USERNAME: idbridge
+
+# The *_FILE settings, each from a key of an existing Secret or ConfigMap.
+files: {}
+#  INFOROUTER_PASSWORD_FILE: {secret: idbridge, key: inforouter-password}
+#  INFOROUTER_CA_FILE: {configMap: company-ca, key: ca.crt}
+
+# Instances beyond the number of partitions stand by.
+replicas: 2
+
+resources:
+  requests: {cpu: 100m, memory: 192Mi, ephemeral-storage: 1Gi}
+  limits: {memory: 512Mi}
+
+scratch:
+  # The journal's index: about 1 KB for each command within JOURNAL_RETENTION.
+  sizeLimit: 1Gi
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  fsGroup: 10001
+  seccompProfile: {type: RuntimeDefault}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+
+fullnameOverride: ""
+# An existing account. idbridge never calls Kubernetes, so no token is mounted.
+serviceAccountName: ""
+priorityClassName: ""
+podLabels: {}
+podAnnotations: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}
+extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []
+
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+serviceMonitor:
+  enabled: false
+  # What your Prometheus selects, such as `release: kube-prometheus-stack`.
+  labels: {}
+  interval: 30s
+
+prometheusRule:
+  enabled: false
+  labels: {}
+  # Added to every alert, for routing.
+  alertLabels: {}
+  # Names of alerts to leave out.
+  disabled: []
+  # Where your operators read docs/runbook.md.
+  runbookUrl: docs/runbook.md
+  # Label matchers for this release's series. Empty: those that the ServiceMonitor gives them.
+  selector: ""
+
+dashboard:
+  enabled: false
+  # What Grafana's sidecar looks for.
+  labels: {grafana_dashboard: "1"}
+  annotations: {}
+
+networkPolicy:
+  enabled: false
+  # Required: the peers that may reach /metrics.
+  scrapers: []
+  # Required: egress rules for the brokers, the targets and any token endpoint. DNS is always allowed.
+  egress: []
+
+keda:
+  enabled: false
+  minReplicas: 1
+  # Never more than settings.KAFKA_PARTITIONS, which 0 stands for.
+  maxReplicas: 0
+  # Waiting records for each instance.
+  lagThreshold: 1000
+  # Your own TriggerAuthentication, as {name: ...}. Empty: KEDA logs in as the service does.
+  authenticationRef: {}
+
+strimzi:
+  enabled: false
+  # Required: the name of the Kafka resource.
+  cluster: ""
+  # The one that the Topic Operator watches. Empty: the release's.
+  namespace: ""
+  # kafka.strimzi.io/v1beta2 for a Strimzi that does not serve v1.
+  apiVersion: kafka.strimzi.io/v1
+  # Leave out those that someone else manages.
+  topics: [commands, results, dead-letters, journal, decisions]

@@ -1,0 +1,145 @@
+"""Rewrites what repeats the code: docs/settings.md, docs/metrics.md and the chart's list of settings."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from prometheus_client.metrics import MetricWrapperBase
+
+from idbridge.settings import Settings
+from idbridge.settings.base import SettingsGroup, variable
+from idbridge.telemetry.metrics import Metrics
+
+ROOT = Path(__file__).parents[1]
+MARKER = "<!-- Written from the code by `make generate`, from here to the end. -->\n"
+BOUNDS = {"minimum": "at least", "exclusiveMinimum": "above", "maximum": "at most"}
+KINDS = {
+    "boolean": "`true`, `false`",
+    "integer": "whole number",
+    "number": "number",
+    "array": "list",
+    "string": "text",
+}
+
+Schema = dict[str, Any]
+
+
+def references() -> dict[Path, str]:
+    """Each file, and what it should hold."""
+    settings, metrics = ROOT / "docs/settings.md", ROOT / "docs/metrics.md"
+    values = ROOT / "helm/idbridge/values.schema.json"
+    return {
+        settings: _introduction(settings) + settings_tables(),
+        metrics: _introduction(metrics) + metrics_table(),
+        values: values_schema(json.loads(values.read_text())),
+    }
+
+
+def settings_tables() -> str:
+    fields, sections = _fields(), []
+    for group in _groups(Settings):
+        rows = [_setting_row(name, fields) for name in group.__annotations__ if name in fields]
+        title = group.__name__.removesuffix("Settings")
+        heading = {"KafkaSecurity": "Kafka security", "InfoRouter": "infoRouter", "Guard": "Guards"}
+        table = _table(("Variable", "Default", "Takes", "Meaning"), rows)
+        sections.append(f"\n## {heading.get(title, title)}\n\n{table}")
+    return "".join(sections)
+
+
+def metrics_table() -> str:
+    # The registry, not the attributes: it also holds the metrics that are set only once.
+    collectors = Metrics().registry._collector_to_names
+    rows = []
+    for metric in (each for each in collectors if isinstance(each, MetricWrapperBase)):
+        [family] = metric.describe()
+        name = family.name + ("_total" if family.type == "counter" else "")
+        rows.append((f"`{name}`", family.type, _codes(metric._labelnames), family.documentation))
+    return "\n## All metrics\n\n" + _table(("Metric", "Type", "Labels", "Meaning"), rows)
+
+
+def values_schema(schema: Schema) -> str:
+    """The service ignores a variable that it does not know, so the chart has to catch a misspelt one."""
+    fields = _fields()
+    schema["properties"]["settings"]["properties"] = {
+        name.upper(): _chart_value(field) for name, field in fields.items() if not _is_secret(field)
+    }
+    schema["properties"]["files"]["properties"] = {
+        name.upper(): {"$ref": f"#/definitions/{'secretFile' if _holds_secret(name, fields) else 'file'}"}
+        for name in fields
+        if name.endswith("_file")
+    }
+    return json.dumps(schema, indent=2) + "\n"
+
+
+def _chart_value(field: Schema) -> Schema:
+    kept = {key: field[key] for key in ("type", "enum", "pattern", *BOUNDS) if key in field}
+    if field["type"] == "array":
+        # A list is joined with commas, so an item cannot hold one.
+        return {"type": ["array", "string"], "items": {"type": "string", "pattern": "^[^,]*$"}}
+    return kept
+
+
+def _fields() -> dict[str, Schema]:
+    """Each setting's JSON Schema, without its `or None`."""
+    properties = Settings.model_json_schema()["properties"]
+    return {name: field.get("anyOf", [{}])[0] | field for name, field in properties.items()}
+
+
+def _groups(settings: type[SettingsGroup]) -> list[type[SettingsGroup]]:
+    inherited = (each for each in settings.__mro__[1:] if issubclass(each, SettingsGroup))
+    return [group for group in inherited if group is not SettingsGroup]
+
+
+def _is_secret(field: Schema) -> bool:
+    return field.get("format") == "password"
+
+
+def _holds_secret(name: str, fields: dict[str, Schema]) -> bool:
+    return name.endswith("_file") and _is_secret(fields.get(name.removesuffix("_file"), {}))
+
+
+def _setting_row(name: str, fields: dict[str, Schema]) -> tuple[str, ...]:
+    field = fields[name]
+    if _holds_secret(name, fields):
+        meaning = f"A file that holds `{variable(name.removesuffix('_file'))}`."
+    else:
+        meaning = field["description"]
+    return f"`{variable(name)}`", _default(field["default"]), _takes(field), meaning
+
+
+def _default(value: object) -> str:
+    if value in (None, "", []):
+        return ""
+    if isinstance(value, list):
+        return f"`{','.join(value)}`"
+    return f"`{value if isinstance(value, str) else json.dumps(value)}`"
+
+
+def _takes(field: Schema) -> str:
+    if "enum" in field:
+        return _codes(field["enum"])
+    if _is_secret(field):
+        return "secret"
+    if "path" in field.get("format", ""):
+        return "path"
+    bounds = [f"{words} {field[key]}" for key, words in BOUNDS.items() if key in field]
+    return ", ".join([KINDS[field["type"]], *bounds])
+
+
+def _codes(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [head, ["---"] * len(head), *rows]
+    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |\n" for line in lines)
+
+
+def _introduction(page: Path) -> str:
+    return page.read_text().partition(MARKER)[0] + MARKER
+
+
+if __name__ == "__main__":
+    for path, content in references().items():
+        path.write_text(content)
