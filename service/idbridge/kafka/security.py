@@ -6,7 +6,7 @@ import ssl
 from dataclasses import dataclass
 from typing import Any
 
-from aiokafka.conn import create_conn, get_host_port_afi
+from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
     IllegalSaslStateError,
     KafkaError,
@@ -64,7 +64,7 @@ async def connection_problem(settings: KafkaSettings, address: str) -> Connectio
     """Connect to one broker and log in. aiokafka's own clients report only that they could not."""
     options = connection_options(settings)
     del options["bootstrap_servers"]
-    host, port, _ = get_host_port_afi(address)
+    ((host, port, _),) = collect_hosts(address)
     try:
         async with asyncio.timeout(PROBE_TIMEOUT):
             connection = await create_conn(host, port, **options)
