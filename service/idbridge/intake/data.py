@@ -111,7 +111,7 @@ def _explain(invalid: ValidationError) -> Iterator[tuple[str, str]]:
     for error in errors[: MAX_PROBLEMS * 4]:
         place = error["loc"]
         path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
-        subject = f"Field '{path}'" if place else "The command changes nothing:"
+        subject = f"Field '{path}'" if place else "The command is not valid:"
         yield str(place[0]) if place else "", f"{subject} {_wording(error)}."
 
 

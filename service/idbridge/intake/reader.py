@@ -18,6 +18,8 @@ from idbridge.settings.intake import IntakeSettings
 
 MAX_COMMAND_BYTES = 256 * 1024
 MAX_FEED_BYTES = 1024 * 1024
+# Each dead letter holds the whole record, so a flood of tiny bad events must be one letter.
+MAX_FEED_EVENTS = 2000
 _PROVIDERS = {provider.name: provider for provider in (OKTA, ENTRA)}
 
 
@@ -53,6 +55,9 @@ def _read_feed(
         if "type" in attributes_of(document, headers):
             return [read_native(document, headers)]
         raise Invalid(f"The message is neither an {provider.name.title()} event nor a command.")
+    if len(events) > MAX_FEED_EVENTS:
+        message = f"The message holds {len(events):,} events, and the limit is {MAX_FEED_EVENTS:,}."
+        raise Invalid(message, ErrorCode.MESSAGE_TOO_LARGE)
     mapping = Mapping(settings)
     return [provider.read(event, mapping, headers) for event in events] or [
         Skipped(SkipReason.NO_EVENTS.value)

@@ -1,5 +1,6 @@
 """What every provider's reader is made of."""
 
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -62,7 +63,9 @@ def get(value: Any, *path: str) -> Any:
 
 def word(value: object) -> str:
     """For comparing with a provider's fixed words."""
-    return value.strip().lower() if isinstance(value, str) else ""
+    if not isinstance(value, str):
+        return ""
+    return " ".join(unicodedata.normalize("NFKC", value).split()).lower().removesuffix(".")
 
 
 def items(value: object) -> list[Any]:

@@ -31,18 +31,31 @@ _FLAGS = {
     if field.annotation in (bool, bool | None)
 }
 _SHORT_FLAGS = {"y": True, "n": False}
-_DOUBTFUL = (
+_DAMAGED = (
     (r"#(N/A|[A-Z/0]+[!?])", "is a spreadsheet's error"),
     (r"\d([.,]\d+)?E\+\d\d", "is a number that a spreadsheet has rounded: format the column as text"),
-    (
-        r"(?i)n/a|none|null|nan|tbd|tbc|\\N|[-\u2013\u2014?]+",
-        "looks like a placeholder: leave the cell empty",
-    ),
-    (r"=.+", "is a formula: put its value in the cell"),
     (r"(?s).*(\ufffd|[\xc2\xc3][\x80-\xbf]).*", "was damaged by a wrong encoding: type it again"),
     (r".*[\u200b\u2060\ufeff].*", "holds an invisible character: type it again"),
 )
-_DOUBTS = [(re.compile(pattern), reason) for pattern, reason in _DOUBTFUL]
+_PLACEHOLDER = (
+    (
+        r"NaN|\\N|(?i:n/a|none|null|tbd|tbc)|[-\u2013\u2014?]+",
+        "looks like a placeholder: leave the cell empty",
+    ),
+)
+# A leaver whose login is not found is `unchanged`, which is easy to overlook.
+_NO_LOGIN = (
+    (r"[\W_]+", "is not a login"),
+    (r".*\?.*", "may have lost a letter when the file was saved: save it as UTF-8"),
+    (r".*[\uff01-\uff5e].*", "is typed in full-width letters: type it again"),
+)
+_DOUBTS = {
+    **dict.fromkeys(("user", "from_user", "to_user"), _DAMAGED + _NO_LOGIN),
+    **dict.fromkeys(
+        ("domain", "domains", "groups", "new_name", "email", "company_id"), _DAMAGED + _PLACEHOLDER
+    ),
+    "successor": _DAMAGED + _PLACEHOLDER + _NO_LOGIN,
+}
 
 
 def type_in(cell: Cell) -> type[CommandData] | None:
@@ -62,10 +75,8 @@ def command_type(cell: Cell) -> type[CommandData]:
 def value_of(field: str, cell: Cell) -> Any:
     if not isinstance(cell, str):
         raise Invalid(f"The cell {cell.reason}.")
-    if field == "description":
-        return cell
-    for pattern, reason in _DOUBTS:
-        if pattern.fullmatch(cell):
+    for pattern, reason in _DOUBTS.get(field, _DAMAGED):
+        if re.fullmatch(pattern, cell):
             raise Invalid(f"{quoted(cell)} {reason}.")
     if field in _FLAGS:
         return _SHORT_FLAGS.get(cell.lower(), cell)
@@ -75,8 +86,6 @@ def value_of(field: str, cell: Cell) -> Any:
         return _items(cell)
     if field == "groups":
         return [_group(item) for item in _items(cell)]
-    if field in ("user", "successor", "from_user", "to_user") and re.search("[,;|]", cell):
-        raise Invalid(f"{quoted(cell)} is not one login: give each its own cell.")
     return cell
 
 

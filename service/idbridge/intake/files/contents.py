@@ -8,6 +8,7 @@ from idbridge.messages.envelope import Command
 
 MAX_FILE_BYTES = 10 * 1024 * 1024
 MAX_ROWS = 50_000
+MAX_COLUMNS = 200
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,11 +8,10 @@ from contextlib import suppress
 from itertools import islice
 
 from idbridge.intake.files.columns import HEADER_WITHIN, likeness_to_header
-from idbridge.intake.files.contents import check_row_count
+from idbridge.intake.files.contents import MAX_COLUMNS, check_row_count
 from idbridge.intake.files.rows import Row, tidy
 from idbridge.intake.problems import Invalid
 
-MAX_COLUMNS = 200
 _DELIMITERS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ ,;]*(\r\n|\r|\n)', re.IGNORECASE)
 _SPACE_AFTER_QUOTE = re.compile(r'(?<=[^"]")[ \xa0]+(?=[,;\t|\r\n]|$)')

@@ -1,6 +1,7 @@
 """A table's rows, from whichever kind of file."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 # Spaces of every width, and the invisible characters that come along with pasted text.
@@ -28,7 +29,8 @@ class Row:
 
 
 def tidy(text: str) -> str:
-    text = text.strip(_PADDING)
+    # macOS may store an accent as a character of its own.
+    text = unicodedata.normalize("NFC", text).strip(_PADDING)
     # Exporters write ="007" so that Excel keeps the zeros.
     formula = _KEPT_AS_TEXT.fullmatch(text) if text.startswith("=") else None
     return formula[1] if formula else text

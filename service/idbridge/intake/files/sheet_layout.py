@@ -3,12 +3,12 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import IO
+from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import iterparse
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from idbridge.intake.files.contents import MAX_ROWS, check_row_count
-from idbridge.intake.files.delimited import MAX_COLUMNS
+from idbridge.intake.files.contents import MAX_COLUMNS, MAX_ROWS, check_row_count
 from idbridge.intake.files.rows import Cell, Unreadable
 from idbridge.intake.problems import Invalid
 
@@ -19,6 +19,8 @@ _MERGED = Unreadable("is merged with a cell above it: unmerge them and fill in e
 @dataclass(slots=True)
 class Layout:
     last_row: int = 0
+    width: int = 0
+    filled_rows: set[int] = field(default_factory=set)
     hidden_rows: set[int] = field(default_factory=set)
     #: Row number and column index of each formula whose result is not text.
     formulas: set[tuple[int, int]] = field(default_factory=set)
@@ -35,24 +37,12 @@ class Layout:
 
 def read_layout(source: IO[bytes]) -> Layout:
     layout = Layout()
-    number = filled = covered = 0
+    number = covered = 0
     for _, element in iterparse(source):
         tag = element.tag.rpartition("}")[2]
         if tag == "row":
             number = int(element.get("r", number + 1))
-            if number > _LAST_POSSIBLE_ROW:
-                raise Invalid("The workbook is damaged: it has a row beyond the last possible one.")
-            if element.get("hidden") in ("1", "true"):
-                layout.hidden_rows.add(number)
-            index = -1
-            for cell in element:
-                index = coordinate_to_tuple(cell.get("r"))[1] - 1 if cell.get("r") else index + 1
-                if cell.get("t") != "str" and any(part.tag.rpartition("}")[2] == "f" for part in cell):
-                    layout.formulas.add((number, index))
-            if any(len(cell) for cell in element):
-                layout.last_row = max(layout.last_row, number)
-                check_row_count(filled)
-                filled += 1
+            _note_row(element, number, layout)
             element.clear()
         elif tag == "mergeCell":
             left, top, right, bottom = (edge or 1 for edge in range_boundaries(element.get("ref")))
@@ -63,3 +53,22 @@ def read_layout(source: IO[bytes]) -> Layout:
             for row in rows:
                 layout.covered[row].append(range(min(left - 1, MAX_COLUMNS), min(right, MAX_COLUMNS)))
     return layout
+
+
+def _note_row(row: Element, number: int, layout: Layout) -> None:
+    if number > _LAST_POSSIBLE_ROW or number <= layout.last_row:
+        raise Invalid("The workbook is damaged: its rows are out of order or out of range.")
+    if row.get("hidden") in ("1", "true"):
+        layout.hidden_rows.add(number)
+    index = -1
+    for cell in row:
+        index = coordinate_to_tuple(cell.attrib["r"])[1] - 1 if cell.get("r") else index + 1
+        if not len(cell):
+            continue
+        if index >= MAX_COLUMNS:
+            raise Invalid(f"Row {number} has too many columns: the limit is {MAX_COLUMNS}.")
+        if cell.get("t") != "str" and cell.find("{*}f") is not None:
+            layout.formulas.add((number, index))
+        layout.width, layout.last_row = max(layout.width, index + 1), number
+        layout.filled_rows.add(number)
+    check_row_count(len(layout.filled_rows) - 1)

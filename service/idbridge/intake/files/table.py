@@ -16,6 +16,7 @@ from idbridge.messages.envelope import Command, Identity, digest
 
 SOURCE = "idbridge-import"
 _REMARK = re.compile(r"(?i)#.*|(grand )?total\b\W*\d*|\(?\d+ (rows?|records?|users?)\b.*")
+_SEPARATOR = re.compile(r"[;|]")
 
 
 class _Parsed(NamedTuple):
@@ -33,6 +34,8 @@ def read_table(rows: list[Row], options: Options, contents: Contents) -> None:
     _check_titles([row for row in rows if row.number < header.number], header, contents)
     if contents.problems:
         return
+    if "id" in columns.values():
+        contents.notices.append("Column 'id' gives the commands' ids. If not, use --ignore-column.")
     reader = _RowReader(header, columns, contents.problems)
     parsed = [one for row in rows if row.number > header.number and (one := reader.read(row))]
     _give_ids(parsed, options.batch, contents)
@@ -41,7 +44,7 @@ def read_table(rows: list[Row], options: Options, contents: Contents) -> None:
 def _check_layout(header: Row, fields: set[str], contents: Contents) -> None:
     foreign = sorted(fields - {"id", NOTES, *UserOffboarded.model_fields})
     if "type" not in fields and (foreign or "user" not in fields):
-        cause = f"has no column '{foreign[0]}'" if foreign else "needs a column 'user'"
+        cause = f"takes no '{foreign[0]}': use --ignore-column" if foreign else "needs a column 'user'"
         message = f"With no 'type' column this is a leavers' list, which {cause}."
         contents.problems.append(Problem(f"row {header.number}", message))
 
@@ -79,13 +82,16 @@ class _RowReader:
         return len(cells) == len(self._index) and all(field_of(c) == field for field, c in cells.items())
 
     def _faults_of(self, row: Row, cells: dict[str, Cell]) -> list[tuple[int | None, str]]:
-        filled = [cell for cell in row.cells if cell]
+        first = cells.get("type", cells.get("user"))
+        text = first if isinstance(first, str) else ""
         if row.doubt and cells:
             return [(None, f"The row {row.doubt}.")]
-        if isinstance(filled[0], str) and filled[0] in cells.values() and _REMARK.fullmatch(filled[0]):
-            return [(None, f"{quoted(filled[0])} looks like a remark or a total: delete the row.")]
-        if len(self._index) == 1 and self._repeats_header(cells):
-            return [(None, f"{quoted(str(filled[0]))} may be a login or a second header: delete one row.")]
+        if _REMARK.fullmatch(text):
+            return [(None, f"{quoted(text)} looks like a remark or a total: delete the row.")]
+        if len(self._index) == 1 and field_of(text) in self._index:
+            return [(None, f"{quoted(text)} may be a login or a second header: delete one row.")]
+        if len(self._columns) == 1 and _SEPARATOR.search(text):
+            return [(None, f"{quoted(text)} looks like several cells, and the header has one.")]
         for index, cell in enumerate(row.cells):
             if cell and index not in self._columns:
                 return [(index, "The cell has no heading. If a name holds the separator, put it in quotes.")]

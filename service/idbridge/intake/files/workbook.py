@@ -9,8 +9,6 @@ from typing import Any
 import openpyxl
 
 from idbridge.intake.files.columns import find_header
-from idbridge.intake.files.contents import check_row_count
-from idbridge.intake.files.delimited import MAX_COLUMNS
 from idbridge.intake.files.rows import Cell, Row, Unreadable, tidy
 from idbridge.intake.files.sheet_layout import Layout, read_layout
 from idbridge.intake.problems import Invalid, quoted
@@ -64,16 +62,13 @@ def _rows(sheet: Any) -> list[Row]:
         layout = read_layout(source)
     sheet.reset_dimensions()  # Some writers declare too few rows, and the rest would be lost.
     rows = []
-    for number, found in enumerate(sheet.iter_rows(max_row=layout.last_row or 1), start=1):
-        if not found:
+    grid = sheet.iter_rows(max_row=layout.last_row or 1, max_col=layout.width or 1)
+    for number, used in enumerate(grid, start=1):
+        if number not in layout.filled_rows:
             continue
-        if any(cell.value is not None for cell in found[MAX_COLUMNS:]):
-            raise Invalid(f"Row {number} has too many columns: the limit is {MAX_COLUMNS}.")
-        used = found[:MAX_COLUMNS]
         cells = [_cell(cell, (number, index) in layout.formulas) for index, cell in enumerate(used)]
         if any(cells):
             rows.append(Row(number, layout.with_merges(number, cells), _doubt(number, used, layout)))
-            check_row_count(len(rows) - 1)
     return rows
 
 
