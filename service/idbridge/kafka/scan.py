@@ -33,7 +33,8 @@ def explained(doing: str) -> Iterator[None]:
         raise FatalError(f"Cannot {doing}: a record's header name is not UTF-8.") from None
     except KafkaError as error:
         name = type(error).__name__
-        hint = " Grant the ACLs listed in docs/security.md." if "Authorization" in name else ""
+        denied = "Authorization" in name
+        hint = " Grant the ACLs listed in docs/security.md." if denied else " Try `idbridge doctor`."
         raise FatalError(f"Cannot {doing}: {name}.{hint}") from None
 
 
@@ -116,25 +117,28 @@ class Scanner:
 async def open_scanner(settings: KafkaSettings) -> AsyncIterator[Scanner]:
     async with AsyncExitStack() as clients:
         try:
-            admin = await clients.enter_async_context(admin_client(settings))
+            scanner = await _connect(settings, clients)
         except FatalError:
             if problem := await connection_problem(settings, settings.kafka_bootstrap_servers.split(",")[0]):
                 raise FatalError(f"{problem.cause} {problem.fix}") from None
             raise
-        consumer = AIOKafkaConsumer(
-            **connection_options(settings),
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            isolation_level="read_committed",
-            fetch_max_wait_ms=POLL_MS,
-            max_partition_fetch_bytes=4 * 2**20,
-            fetch_max_bytes=16 * 2**20,
-        )
-        try:
-            with explained("start a Kafka consumer"):
-                await asyncio.wait_for(consumer.start(), PATIENCE)
-            scanner = Scanner(settings, admin, {}, consumer)
-            await scanner.refresh()
-            yield scanner
-        finally:
-            await close_quietly(consumer.stop())
+        yield scanner
+
+
+async def _connect(settings: KafkaSettings, clients: AsyncExitStack) -> Scanner:
+    admin = await clients.enter_async_context(admin_client(settings))
+    consumer = AIOKafkaConsumer(
+        **connection_options(settings),
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        fetch_max_wait_ms=POLL_MS,
+        max_partition_fetch_bytes=4 * 2**20,
+        fetch_max_bytes=16 * 2**20,
+    )
+    clients.push_async_callback(lambda: close_quietly(consumer.stop()))
+    scanner = Scanner(settings, admin, {}, consumer)
+    await scanner.refresh()
+    with explained("start a Kafka consumer"):
+        await asyncio.wait_for(consumer.start(), PATIENCE)
+    return scanner

@@ -69,7 +69,9 @@ async def connection_problem(settings: KafkaSettings, address: str) -> Connectio
         async with asyncio.timeout(PROBE_TIMEOUT):
             connection = await create_conn(host, port, **options)
             try:
-                await connection.send(MetadataRequest([]))
+                # aiokafka takes a refused OAuth token for success. The next answer is then an empty one.
+                if not (await connection.send(MetadataRequest([]))).brokers:
+                    raise SaslAuthenticationFailed if settings.kafka_uses_sasl else KafkaError
             finally:
                 connection.close()
     except (KafkaError, OSError) as error:
@@ -90,6 +92,8 @@ def _explain(error: Exception, settings: KafkaSettings) -> tuple[str, str]:
                 "Set IDBRIDGE_KAFKA_SSL_CA_FILE to the brokers' CA, and use a host name that the "
                 "certificate lists.",
             )
+        case SaslAuthenticationFailed() if settings.kafka_sasl_mechanism == "OAUTHBEARER":
+            return "it refused the token", "Check IDBRIDGE_KAFKA_OAUTH_SCOPE. The broker's log says why."
         case SaslAuthenticationFailed():
             return (
                 "it refused the login",
@@ -100,25 +104,17 @@ def _explain(error: Exception, settings: KafkaSettings) -> tuple[str, str]:
                 f"it does not offer {settings.kafka_sasl_mechanism}",
                 "Set IDBRIDGE_KAFKA_SASL_MECHANISM to one that the listener has enabled.",
             )
-        case IllegalSaslStateError() if settings.kafka_sasl_mechanism != "OAUTHBEARER":
+        case IllegalSaslStateError():
             return "it expects no SASL login", _CHECK_PROTOCOL
         case socket.gaierror():
             return "the host name is unknown", "Check IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS."
         case TimeoutError():
             return "no answer came", f"Check the address and any firewall. {_CHECK_PROTOCOL}"
         case ssl.SSLError() | ConnectionResetError() | KafkaError():
-            return "it closed the connection", _CHECK_PROTOCOL + _other_suspects(settings)
+            mutual = " A listener with mutual TLS needs an IDBRIDGE_KAFKA_SSL_CERT_FILE that it trusts."
+            return "it closed the connection", _CHECK_PROTOCOL + (mutual if settings.kafka_uses_tls else "")
         case _:
             return (
                 "nothing accepts connections there",
                 "Check IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS, and that the broker is running.",
             )
-
-
-def _other_suspects(settings: KafkaSettings) -> str:
-    suspects = ""
-    if settings.kafka_uses_tls:
-        suspects += " A listener with mutual TLS needs an IDBRIDGE_KAFKA_SSL_CERT_FILE that it trusts."
-    if settings.kafka_uses_sasl and settings.kafka_sasl_mechanism == "OAUTHBEARER":
-        suspects += " It may have refused the token: check IDBRIDGE_KAFKA_OAUTH_SCOPE and the broker's log."
-    return suspects
