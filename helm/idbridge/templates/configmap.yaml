@@ -12,7 +12,7 @@ data:
   IDBRIDGE_{{ $name }}: {{ join "," $value | toJson }}
   {{- else if kindIs "string" $value }}
   IDBRIDGE_{{ $name }}: {{ toJson $value }}
-  {{- else if not (kindIs "invalid" $value) }}
+  {{- else }}
   {{- /* Through JSON, because Go would print 16777216 as 1.6777216e+07. */}}
   IDBRIDGE_{{ $name }}: {{ toJson $value | quote }}
   {{- end }}

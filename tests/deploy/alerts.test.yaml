@@ -1,0 +1,206 @@
+# promtool test rules tests/deploy/alerts.test.yaml
+rule_files: [../../helm/idbridge/files/alerts.yaml]
+evaluation_interval: 1m
+tests:
+  - name: a standby and a short rebalance are not a missing consumer
+    interval: 1m
+    input_series:
+      - series: idbridge_assigned_partitions{job="idbridge", instance="a"}
+        values: 1x5 0x2 1x20
+      - series: idbridge_assigned_partitions{job="idbridge", instance="b"}
+        values: 0x30
+    alert_rule_test:
+      - {alertname: IdbridgeNoConsumer, eval_time: 8m}
+      - {alertname: IdbridgeNoConsumer, eval_time: 20m}
+
+  - name: every instance is gone
+    interval: 1m
+    input_series:
+      - series: idbridge_assigned_partitions{job="idbridge", instance="a"}
+        values: 1 1 stale
+    alert_rule_test:
+      - {alertname: IdbridgeNoConsumer, eval_time: 6m}
+      - alertname: IdbridgeNoConsumer
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge}
+            exp_annotations:
+              summary: No instance is reading commands, or none can be scraped.
+              runbook_url: docs/runbook.md#idbridgenoconsumer
+
+  - name: a crash loop that is scraped now and then
+    interval: 1m
+    input_series:
+      - series: idbridge_assigned_partitions{job="idbridge", instance="a"}
+        values: 0 stale 0 stale 0 stale 0 stale
+    alert_rule_test:
+      - alertname: IdbridgeNoConsumer
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge}
+            exp_annotations:
+              summary: No instance is reading commands, or none can be scraped.
+              runbook_url: docs/runbook.md#idbridgenoconsumer
+
+  - name: restarts alert from the third
+    interval: 1m
+    input_series:
+      - series: process_start_time_seconds{job="idbridge", instance="a"}
+        values: 0x4 300x4 600x4 900x60
+    alert_rule_test:
+      - {alertname: IdbridgeRestarting, eval_time: 14m}
+      - alertname: IdbridgeRestarting
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: idbridge}
+            exp_annotations:
+              summary: An instance restarted 3 times in 30 minutes.
+              runbook_url: docs/runbook.md#idbridgerestarting
+      - {alertname: IdbridgeRestarting, eval_time: 50m}
+
+  - name: an outage alerts though an idle standby has not noticed it
+    interval: 1m
+    input_series:
+      - series: idbridge_target_up{job="idbridge", instance="a", target="inforouter"}
+        values: 1 0x9 1x5
+      - series: idbridge_target_login_refused{job="idbridge", instance="a", target="inforouter"}
+        values: 0x20
+      - series: idbridge_target_up{job="idbridge", instance="b", target="inforouter"}
+        values: 1x20
+      - series: idbridge_target_up{job="idbridge", instance="a", target="omnitracs"}
+        values: 1x20
+    alert_rule_test:
+      - {alertname: IdbridgeTargetDown, eval_time: 5m}
+      - alertname: IdbridgeTargetDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: idbridge, target: inforouter}
+            exp_annotations:
+              summary: inforouter is down. Its commands wait.
+              runbook_url: docs/runbook.md#idbridgetargetdown
+      - {alertname: IdbridgeLoginRefused, eval_time: 7m}
+      - {alertname: IdbridgeTargetDown, eval_time: 12m}
+
+  - name: a refused login is not also an outage
+    interval: 1m
+    input_series:
+      - series: idbridge_target_up{job="idbridge", instance="a", target="omnitracs"}
+        values: 1 0x9 1x5
+      - series: idbridge_target_login_refused{job="idbridge", instance="a", target="omnitracs"}
+        values: 0 1x9 0x5
+    alert_rule_test:
+      - {alertname: IdbridgeLoginRefused, eval_time: 2m}
+      - alertname: IdbridgeLoginRefused
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge, target: omnitracs}
+            exp_annotations:
+              summary: omnitracs refuses the login. Its commands wait.
+              runbook_url: docs/runbook.md#idbridgeloginrefused
+      - {alertname: IdbridgeTargetDown, eval_time: 9m}
+      - {alertname: IdbridgeLoginRefused, eval_time: 12m}
+
+  - name: a command waits and waits
+    interval: 1m
+    input_series:
+      - series: idbridge_oldest_command_age_seconds{job="idbridge", instance="a", partition="0"}
+        values: 0+60x25 0x5
+      - series: idbridge_oldest_command_age_seconds{job="idbridge", instance="a", partition="1"}
+        values: 800x30
+    alert_rule_test:
+      - {alertname: IdbridgeOldestCommandTooOld, eval_time: 20m}
+      - alertname: IdbridgeOldestCommandTooOld
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge, partition: "0"}
+            exp_annotations:
+              summary: A command on partition 0 has waited 22m 0s.
+              runbook_url: docs/runbook.md#idbridgeoldestcommandtooold
+      - {alertname: IdbridgeOldestCommandTooOld, eval_time: 27m}
+
+  - name: the brake alerts at once
+    interval: 1m
+    input_series:
+      - series: idbridge_brake_engaged{job="idbridge", instance="a", partition="2"}
+        values: 0 0 1 1 0
+    alert_rule_test:
+      - {alertname: IdbridgeBrakeEngaged, eval_time: 1m}
+      - alertname: IdbridgeBrakeEngaged
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge, partition: "2"}
+            exp_annotations:
+              summary: Partition 2 holds further deletions and offboardings.
+              runbook_url: docs/runbook.md#idbridgebrakeengaged
+      - {alertname: IdbridgeBrakeEngaged, eval_time: 4m}
+
+  - name: a long-running instance leaves one offboarding partial
+    interval: 1m
+    input_series:
+      - series: process_start_time_seconds{job="idbridge", instance="a"}
+        values: -86400x80
+      - series: idbridge_commands_total{job="idbridge", instance="a", type="UserOffboarded", target="inforouter", status="partial"}
+        values: 3x4 4x75
+      - series: idbridge_commands_total{job="idbridge", instance="a", type="UserOffboarded", target="inforouter", status="applied"}
+        values: 0+1x80
+      - series: idbridge_commands_total{job="idbridge", instance="a", type="GroupDeleteRequested", target="inforouter", status="failed"}
+        values: 0+1x80
+    alert_rule_test:
+      - {alertname: IdbridgeOffboardingFailed, eval_time: 4m}
+      - alertname: IdbridgeOffboardingFailed
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge, target: inforouter}
+            exp_annotations:
+              summary: An offboarding on inforouter failed in the last hour. The leaver may still have access.
+              runbook_url: docs/runbook.md#idbridgeoffboardingfailed
+      - {alertname: IdbridgeOffboardingFailed, eval_time: 70m}
+
+  - name: a long-running instance writes one dead letter
+    interval: 1m
+    input_series:
+      - series: process_start_time_seconds{job="idbridge", instance="a"}
+        values: -86400x80
+      - series: idbridge_dead_letters_total{job="idbridge", instance="a", code="protected"}
+        values: 3x4 4x75
+      - series: idbridge_dead_letters_total{job="idbridge", instance="a", code="user_not_found"}
+        values: 7x80
+    alert_rule_test:
+      - {alertname: IdbridgeDeadLetters, eval_time: 4m}
+      - alertname: IdbridgeDeadLetters
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: idbridge, code: protected}
+            exp_annotations:
+              summary: Commands became dead letters with protected in the last hour.
+              runbook_url: docs/runbook.md#idbridgedeadletters
+      - {alertname: IdbridgeDeadLetters, eval_time: 70m}
+
+  - name: a new instance fails an offboarding before its first scrape
+    interval: 1m
+    input_series:
+      - series: process_start_time_seconds{job="idbridge", instance="a"}
+        values: 0x80
+      - series: idbridge_commands_total{job="idbridge", instance="a", type="UserOffboarded", target="inforouter", status="failed"}
+        values: 1x80
+      - series: idbridge_dead_letters_total{job="idbridge", instance="a", code="protected"}
+        values: 1x80
+      - series: idbridge_dead_letters_total{job="idbridge", instance="a", code="user_not_found"}
+        values: 0x80
+    alert_rule_test:
+      - alertname: IdbridgeOffboardingFailed
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge, target: inforouter}
+            exp_annotations:
+              summary: An offboarding on inforouter failed in the last hour. The leaver may still have access.
+              runbook_url: docs/runbook.md#idbridgeoffboardingfailed
+      - alertname: IdbridgeDeadLetters
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: idbridge, code: protected}
+            exp_annotations:
+              summary: Commands became dead letters with protected in the last hour.
+              runbook_url: docs/runbook.md#idbridgedeadletters
+      - {alertname: IdbridgeOffboardingFailed, eval_time: 70m}
+      - {alertname: IdbridgeDeadLetters, eval_time: 70m}

@@ -1,0 +1,93 @@
+"""Renders the chart with Helm's own library, and does a kubelet's part in giving a pod its settings."""
+
+import os
+import re
+from pathlib import Path
+from unittest import mock
+
+import trustme
+import yaml
+from helm_python import Chart
+
+from idbridge.settings import Settings
+from tests.support.stack import ROOT
+
+CHART = ROOT / "helm/idbridge"
+ALERTS = CHART / "files/alerts.yaml"
+DASHBOARD = CHART / "files/dashboard.json"
+
+
+def _documented_values():
+    """The guide's YAML examples, which add up to one values file."""
+    merged = {}
+    for block in re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/deploying.md").read_text(), re.S):
+        merged = merge(merged, yaml.safe_load(block))
+    return merged
+
+
+def merge(values, changes):
+    if not (isinstance(values, dict) and isinstance(changes, dict)):
+        return changes
+    return values | {key: merge(values.get(key), change) for key, change in changes.items()}
+
+
+VALUES = {
+    **{
+        file.stem: yaml.safe_load(file.read_text()) for file in sorted(Path(__file__).parent.glob("values/*"))
+    },
+    "documented": _documented_values(),
+}
+
+
+class Release:
+    def __init__(self, base="minimal", *, name="idbridge", **changes):
+        values = merge(VALUES[base], changes)
+        with Chart.load(CHART) as chart:
+            chart.validate_schema(values)
+            files = chart.render(values, name=name, namespace="identity")
+        manifests = [text for path, text in files.items() if path.endswith(".yaml")]
+        self.resources = [each for text in manifests for each in yaml.safe_load_all(text) if each]
+        self.template = self.one("Deployment")["spec"]["template"]
+        self.pod = self.template["spec"]
+        [self.container] = self.pod["containers"]
+
+    def all(self, kind):
+        return [resource for resource in self.resources if resource["kind"] == kind]
+
+    def one(self, kind):
+        [resource] = self.all(kind)
+        return resource
+
+    @property
+    def environment(self):
+        [source] = self.container["envFrom"]
+        name = source["configMapRef"]["name"]
+        return next(each["data"] for each in self.all("ConfigMap") if each["metadata"]["name"] == name)
+
+    def mount(self, root, content):
+        """Lays the volumes out under `root`. Returns the environment, with its paths moved there."""
+        volumes = {volume["name"]: volume for volume in self.pod["volumes"]}
+        for mount in self.container["volumeMounts"]:
+            folder = root / mount["mountPath"].lstrip("/")
+            folder.mkdir(parents=True)
+            for source in volumes[mount["name"]].get("projected", {}).get("sources", ()):
+                [origin] = source.values()
+                for item in origin["items"]:
+                    (folder / item["path"]).write_bytes(content(origin["name"], item["key"]))
+        return {
+            name: f"{root}{value}" if name.endswith(("_FILE", "_DIR")) else value
+            for name, value in self.environment.items()
+        }
+
+    def settings(self, root):
+        """Each password is `<its Secret>/<its key>`."""
+        authority = trustme.CA()
+        client = authority.issue_cert("idbridge")
+        pems = {
+            "ca.crt": authority.cert_pem.bytes(),
+            "user.crt": client.cert_chain_pems[0].bytes(),
+            "user.key": client.private_key_pem.bytes(),
+        }
+        environment = self.mount(root, lambda name, key: pems.get(key, f"{name}/{key}".encode()))
+        with mock.patch.dict(os.environ, environment, clear=True):
+            return Settings(_env_file=None)
