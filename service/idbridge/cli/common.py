@@ -1,5 +1,6 @@
 """What the commands share. Anything slow to import is imported where it is used."""
 
+import gc
 import json
 import re
 import sys
@@ -27,7 +28,7 @@ YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before 
 # Control characters, line and direction overrides, and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _UNWRAPPED = 10_000
-_STYLES = {
+STYLES = {
     **dict.fromkeys(("ok", "applied", "done", "replayed"), "green"),
     **dict.fromkeys(("warning", "held", "partial", "unconfirmed"), "yellow"),
     "failed": "red",
@@ -102,6 +103,7 @@ def with_kafka(work: Callable[["Scanner"], Awaitable[T]]) -> T:
         async with open_scanner(settings) as scanner:
             return await work(scanner)
 
+    gc.set_threshold(50_000)  # A scan makes millions of short-lived objects, and no cycles.
     return run_async(connected(kafka_settings()))
 
 
@@ -141,15 +143,11 @@ def styled(word: str) -> "Text":
     """A status, in its colour."""
     from rich.text import Text
 
-    return Text(printable(word), style=_STYLES.get(word, ""))
+    return Text.assemble((printable(word), STYLES.get(word, "")))
 
 
 def print_table(
-    headings: Sequence[str],
-    rows: Iterable[Sequence[object]],
-    *,
-    whole: Sequence[str] = (),
-    stderr: bool = False,
+    headings: Sequence[str], rows: Iterable[Sequence[object]], *, whole: Sequence[str] = ()
 ) -> None:
     """Cells are text, whatever they hold. Columns named in `whole` are never wrapped."""
     from rich.table import Table
@@ -161,10 +159,10 @@ def print_table(
     for row in rows:
         cells = ("" if cell is None else cell for cell in row)
         table.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in cells))
-    screen = console(stderr=stderr)
+    screen = console()
     with screen.capture() as drawn:
         screen.print(table)
-    typer.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()), err=stderr)
+    typer.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))
 
 
 def print_json(document: object) -> None:

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import typer
 
-from idbridge.cli.common import ExitCode, JsonOption, count, print_json, print_table, run_async, say, styled
+from idbridge.cli.common import STYLES, ExitCode, JsonOption, count, print_json, printable, run_async, say
 
 
 def doctor(as_json: JsonOption = False) -> None:
@@ -16,12 +16,13 @@ def doctor(as_json: JsonOption = False) -> None:
     if as_json:
         print_json({"ok": "failed" not in levels, "findings": [asdict(finding) for finding in findings]})
     else:
-        rows: list[tuple[object, ...]] = []
+        # No table: wrapping would break the commands that a fix gives to copy.
+        width = max(len(finding.check) for finding in findings)
         for finding in findings:
-            rows.append((styled(finding.level), finding.check, finding.detail))
+            level = typer.style(f"{finding.level:7}", fg=STYLES[finding.level])
+            typer.echo(f"{level}  {finding.check:{width}}  {printable(finding.detail)}")
             if finding.fix:
-                rows.append(("", "", f"Fix: {finding.fix}"))
-        print_table(("", "", ""), rows)
+                say(f"{'':7}  Fix: {finding.fix}")
         say("", f"{count(levels.count('failed'), 'failure')}, {count(levels.count('warning'), 'warning')}.")
     if "failed" in levels:
         raise typer.Exit(ExitCode.FAILED)

@@ -11,11 +11,10 @@ from idbridge.cli.common import (
     fail,
     intake_settings,
     print_json,
-    print_table,
     say,
-    styled,
     with_kafka,
 )
+from idbridge.cli.listing import print_listing
 from idbridge.cli.results import print_result, short_time, summary
 
 
@@ -52,12 +51,12 @@ def history(
     else:
         entries = [(short_time(event["time"]), event["data"]) for event in found.results]
         entries += [("", data | {"status": "queued"}) for data in found.queued]
-        print_table(
+        print_listing(
             ("Time (UTC)", "Status", "Command", "On", "Id", "Detail"),
             [
                 (
                     time,
-                    styled(data["status"]),
+                    data["status"],
                     data["command_type"],
                     describe(data),
                     data["command_id"],

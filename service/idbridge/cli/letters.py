@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from idbridge.cli.common import print_fields, print_table, say, styled
+from idbridge.cli.common import print_fields, say, styled
+from idbridge.cli.listing import print_listing
 
 if TYPE_CHECKING:
     from idbridge.messages.envelope import Command
@@ -23,12 +24,12 @@ def print_letters(letters: Iterable["OpenLetter"], *, with_state: bool = False, 
             each.command_type,
             _on(command),
             each.code,
-            styled(each.state),
+            each.state,
         )
         for each, command in ((opened.letter, opened.command) for opened in letters)
     ]
     width = len(headings) - (not with_state)
-    print_table(headings[:width], [row[:width] for row in rows], whole=("Letter",), stderr=stderr)
+    print_listing(headings[:width], [row[:width] for row in rows], stderr=stderr)
 
 
 def print_plan(plan: list["Replay"], *, stderr: bool = False) -> None:
@@ -36,7 +37,7 @@ def print_plan(plan: list["Replay"], *, stderr: bool = False) -> None:
         (each.letter.id, _action(each), each.letter.command_type, _on(each.command), each.letter.code)
         for each in plan
     ]
-    print_table(("Letter", "Action", "Command", "On", "Error"), rows, whole=("Letter",), stderr=stderr)
+    print_listing(("Letter", "Action", "Command", "On", "Error"), rows, stderr=stderr)
     if warnings := [f"{each.letter.id}: {each.warning}" for each in plan if each.warning]:
         say("", *warnings, stderr=stderr)
     if any(each.skipped and each.record for each in plan):

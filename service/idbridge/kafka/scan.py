@@ -101,7 +101,7 @@ class Scanner:
     async def _next_batches(self, ends: dict[TopicPartition, int]) -> list[list[ConsumerRecord]]:
         """Removes from `ends` each partition that is read through."""
         while ends:
-            fetched = await self._consumer.getmany(*ends, timeout_ms=POLL_MS, max_records=5000)
+            fetched = await self._consumer.getmany(*ends, timeout_ms=POLL_MS, max_records=500)
             batches = [[r for r in batch if r.offset < ends[place]] for place, batch in fetched.items()]
             for place in list(ends):
                 # By position, because compaction and transaction markers leave offsets without a record.

@@ -20,7 +20,7 @@ from idbridge.operations.subjects import Subject, Touches, rivals
 UNKNOWN = sys.maxsize
 
 NO_RESULT = "has no result yet, or none that is still kept"
-_DONE = {Status.APPLIED.value: "was applied", Status.UNCHANGED.value: "was already so"}
+_DONE = {Status.APPLIED.value: "was applied", Status.UNCHANGED.value: "found nothing to change"}
 _HALF_DONE = "was partly applied"
 _IN_DOUBT = "may have been applied"
 
