@@ -14,7 +14,8 @@ from idbridge.operations.replay import discard, recheck
 DELETE = "GroupDeleteRequested"
 STORED_V1 = (
     b'{"version":1,"letter_id":"0-7-1766217600000","action":"discarded","time":"2026-01-02T03:04:05Z",'
-    b'"by":"ops","reason":"a test","content":"0123456789abcdef0123456789abcdef","first":[0,3,0,1766217500000]}'
+    b'"by":"ops","reason":"a test","content":"0123456789abcdef0123456789abcdef",'
+    b'"first":[0,3,0,1766217500000]}'
 )
 
 

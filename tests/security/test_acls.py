@@ -1,0 +1,105 @@
+"""The ACLs are read from docs/security.md, so that the page cannot be wrong."""
+
+import json
+import re
+
+import pytest
+from aiokafka.protocol.admin import CreateAclsRequest
+
+from idbridge.kafka.admin import admin_client
+from idbridge.sandbox.omnitracs import OmnitracsSimulator
+from tests.support.bridge import make_settings
+from tests.support.stack import ROOT, eventually
+
+RESOURCES = {"Topic": 2, "Group": 3}
+OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Describe": 8, "DescribeConfigs": 10}
+LITERAL = ALLOW = 3
+
+
+def documented(heading):
+    section = (ROOT / "docs/security.md").read_text().split(f"### {heading}\n")[1].split("\n#")[0]
+    rows = re.findall(r"^\| (Topic|Group) \| `(.+)` \| (.+) \|$", section, re.MULTILINE)
+    return [(kind, name, operation) for kind, name, listed in rows for operation in listed.split(", ")]
+
+
+async def grant(stack, user, acls):
+    async with admin_client(make_settings(**stack.settings)) as admin:
+        for kind, name, operation in acls:
+            ours = re.sub("^(identity|idbridge)", stack.settings["kafka_topic_prefix"], name)
+            acl = (RESOURCES[kind], ours, LITERAL, f"User:{user}", "*", OPERATIONS[operation], ALLOW)
+            response = await admin._send_request(CreateAclsRequest(*acl))
+            assert response.creation_responses[0][0] == 0
+
+
+@pytest.fixture
+async def sim(secured_stack):
+    async with OmnitracsSimulator() as running:
+        secured_stack.use_omnitracs(running)
+        yield running
+
+
+async def test_the_documented_acls_suffice_for_the_service_and_the_command_line(secured, secured_stack, sim):
+    stack = secured_stack
+    await grant(stack, "service", documented("The service"))
+    await grant(stack, "operator", documented("The command line"))
+    service = await stack.start(**secured.login("service"))
+
+    async def operator(*arguments, expect=0):
+        code, output, errors = await stack.cli(*arguments, "--json", **secured.login("operator"))
+        assert code == expect, errors
+        return json.loads(output)
+
+    for id in "ab":
+        rename = ("rename-group", "--group", id, "--new-name", f"{id}2", "--id", id, "--target", "omnitracs")
+        await operator("send", *rename, "--wait", expect=1)
+    await eventually(lambda: len(stack.dead_letters) == 2)
+    assert await service.stop() == 0
+    assert await stack.committed() == 2
+    await stack.start(**secured.login("service"))  # This one has a journal to read.
+    sim.directory.add_group("a")
+
+    assert len((await operator("status"))["members"]) == 1
+    assert len(await operator("dlq", "list")) == 2
+    assert len(await operator("dlq", "discard", "b", "--yes")) == 1
+    await operator("dlq", "replay", "--all", "--yes")
+    assert (await stack.result_of("a", count=2))["status"] == "applied"
+    assert len((await operator("history", "a"))["results"]) == 2
+    assert await operator("dlq", "list") == []
+    _, output, _ = await stack.cli("doctor", "--json", **secured.login("service"))
+    assert {each["level"] for each in json.loads(output)["findings"] if each["check"] == "Topics"} == {"ok"}
+
+
+async def test_with_create_the_service_makes_its_topics(secured, secured_stack, sim):
+    acls = documented("The service")
+    await grant(secured_stack, "service", acls + [(k, name, "Create") for k, name, _ in acls if k == "Topic"])
+
+    await (await secured_stack.spawn(**secured.login("service"))).ready()
+
+    assert (await secured_stack.cli("status"))[0] == 0
+
+
+async def test_a_missing_acl_is_named_as_such(secured, secured_stack):
+    stack, operator = secured_stack, secured.login("operator")
+    await stack.connect()
+    send = ("send", "reactivate", "--user", "jdoe")
+
+    code, _, errors = await stack.cli(*send, **operator)
+    assert code == 1
+    assert "an ACL hides it" in errors
+
+    await grant(stack, "operator", [("Topic", "identity.commands", "Read")])
+    for arguments in (send, ["status"]):
+        code, _, errors = await stack.cli(*arguments, **operator)
+        assert code == 1
+        assert "AuthorizationFailedError. Grant the ACLs" in errors
+
+
+async def test_sending_needs_only_write_on_the_commands(secured, secured_stack):
+    await secured_stack.connect()
+    await grant(secured_stack, "operator", [("Topic", "identity.commands", "Write")])
+
+    code, _, errors = await secured_stack.cli(
+        "send", "reactivate", "--user", "x", **secured.login("operator")
+    )
+
+    assert (code, errors) == (0, "")
