@@ -59,7 +59,8 @@ def parse_text(text: str) -> Any:
     except json.JSONDecodeError as error:
         if not text.strip():
             raise Unparsed("The message is empty.") from None
-        cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
+        line = f"line {error.lineno}, " if "\n" in text else ""
+        cause = f"{error.msg.removesuffix(' at')} at {line}column {error.colno}"
         raise Unparsed(f"The message is not valid JSON: {cause}.") from None
     except RecursionError:
         raise Unparsed("The message is nested too deeply.", _leading_members(text)) from None

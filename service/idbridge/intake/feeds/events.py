@@ -79,7 +79,11 @@ def of_type(targets: object, kind: str) -> list[Any]:
 
 def the_name(candidates: Iterable[object], what: str) -> str:
     """The one name that the event gives."""
-    names = {name.strip() for name in map(as_text, candidates) if name}
+    given = [name for name in candidates if name is not None and str(name).strip()]
+    names = {(as_text(name) or "").strip() for name in given}
+    if "" in names:
+        message = f"The event's {what} is not text, is too long, or has control characters."
+        raise Invalid(message, ErrorCode.INVALID_COMMAND)
     if len(names) != 1:
         problem = "more than one" if names else "no"
         raise Invalid(f"The event names {problem} {what}.", ErrorCode.INVALID_COMMAND)

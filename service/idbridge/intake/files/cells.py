@@ -34,7 +34,7 @@ _SHORT_FLAGS = {"y": True, "n": False}
 _DAMAGED = (
     (r"#(N/A|[A-Z/0]+[!?])", "is a spreadsheet's error"),
     (r"\d([.,]\d+)?E\+\d\d", "is a number that a spreadsheet has rounded: format the column as text"),
-    (r"(?s).*(\ufffd|[\xc2\xc3][\x80-\xbf]).*", "was damaged by a wrong encoding: type it again"),
+    (r".*(\ufffd|[\xc2\xc3][\x80-\xbf]).*", "was damaged by a wrong encoding: type it again"),
     (r".*[\u200b\u2060\ufeff].*", "holds an invisible character: type it again"),
 )
 _PLACEHOLDER = (
@@ -76,7 +76,7 @@ def value_of(field: str, cell: Cell) -> Any:
     if not isinstance(cell, str):
         raise Invalid(f"The cell {cell.reason}.")
     for pattern, reason in _DOUBTS.get(field, _DAMAGED):
-        if re.fullmatch(pattern, cell):
+        if re.fullmatch(pattern, cell, re.DOTALL):
             raise Invalid(f"{quoted(cell)} {reason}.")
     if field in _FLAGS:
         return _SHORT_FLAGS.get(cell.lower(), cell)

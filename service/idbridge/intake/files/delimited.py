@@ -13,6 +13,7 @@ from idbridge.intake.files.rows import Row, tidy
 from idbridge.intake.problems import Invalid
 
 _DELIMITERS = ",;\t|"
+_SAMPLE = 200_000
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ ,;]*(\r\n|\r|\n)', re.IGNORECASE)
 _SPACE_AFTER_QUOTE = re.compile(r'(?<=[^"]")[ \xa0]+(?=[,;\t|\r\n]|$)')
 
@@ -22,7 +23,7 @@ def read_rows(text: str) -> list[Row]:
     if hint := _EXCEL_HINT.match(text):
         text, delimiter = text[hint.end() :], hint[1]
     else:
-        delimiter = max(_DELIMITERS, key=lambda one: _fit(text, one))
+        delimiter = max(_DELIMITERS, key=lambda one: _fit(text[:_SAMPLE], one))
     if delimiter not in _DELIMITERS:
         raise Invalid("Cells must be separated by commas, semicolons, tabs or bars.")
     try:

@@ -11,7 +11,7 @@ from idbridge.settings.intake import IntakeSettings
 
 _DECODER = json.JSONDecoder()
 _GAP = re.compile(r"[\s\ufeff\x1e,]*")
-_LINE_END = re.compile(r"\r*\n|\r")
+_LINE_END = re.compile(r"\r{0,2}\n|\r")
 _ONE_LINE_MESSAGE = re.compile(r"^\{.*\}\s*$", re.MULTILINE)
 
 
