@@ -1,9 +1,10 @@
 """The infoRouter target."""
 
+import re
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, SecretStr, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from idbridge.settings.base import SettingsGroup
 from idbridge.settings.fields import CaFile, WebAddress
@@ -28,6 +29,19 @@ class InfoRouterSettings(SettingsGroup):
     inforouter_transfer_path: str = Field(
         "/srv.asmx", description="Where the transfer calls are served, such as `/api/UIInternals`."
     )
+
+    @field_validator("inforouter_binding", mode="before")
+    @classmethod
+    def _binding_in_any_case(cls, binding: object) -> str:
+        return str(binding).strip().lower()
+
+    @field_validator("inforouter_transfer_path")
+    @classmethod
+    def _path_below_the_site(cls, path: str) -> str:
+        path = "/" + path.strip().strip("/")
+        if not re.fullmatch(r"(/[\w-][\w.-]*)+", path, re.ASCII):
+            raise ValueError("must be a path below the site, such as /api/UIInternals")
+        return "/srv.asmx" if path.lower() == "/srv.asmx" else path
 
     @model_validator(mode="after")
     def _inforouter_has_a_login(self) -> Self:

@@ -1,0 +1,155 @@
+"""Calls an operation as the service account."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from idbridge.clock import Clock
+from idbridge.messages.errors import ErrorCode
+from idbridge.settings import Settings
+from idbridge.targets.failures import Refused, TransientError
+from idbridge.targets.http import HttpChannel
+from idbridge.targets.inforouter.replies import (
+    BadRequest,
+    NoSuchOperation,
+    Rejected,
+    ServerError,
+    explained,
+    read_reply,
+)
+from idbridge.targets.inforouter.session import Login, Session
+from idbridge.targets.inforouter.wire import (
+    PASSWORD_KEYS,
+    SERVICE_PATH,
+    Binding,
+    Params,
+    build_request,
+    site_of,
+)
+from idbridge.targets.xml import Element
+from idbridge.telemetry.metrics import Metrics
+
+Authorize = Callable[[], None]
+
+_LOGOUT_SECONDS = 1.0
+
+
+class Client:
+    def __init__(self, settings: Settings, metrics: Metrics, clock: Clock) -> None:
+        assert settings.inforouter_url and settings.inforouter_username
+        self.binding: Binding = settings.inforouter_binding
+        self.transfer_path = settings.inforouter_transfer_path
+        self._site = site_of(settings.inforouter_url)
+        self._username = settings.inforouter_username
+        self._password = settings.secret("inforouter_password")
+        self._session = Session(self._authenticate, self._password, clock)
+        self._channel = HttpChannel(
+            "inforouter",
+            settings.inforouter_url,
+            concurrency=settings.inforouter_concurrency,
+            rate_limit=settings.inforouter_rate_limit,
+            timeout=settings.inforouter_timeout,
+            ca_file=settings.inforouter_ca_file,
+            metrics=metrics,
+            clock=clock,
+        )
+
+    async def login(self) -> Login:
+        return await self._session.login()
+
+    async def call(
+        self,
+        operation: str,
+        params: Params,
+        authorize: Authorize | None = None,
+        *,
+        path: str = SERVICE_PATH,
+        binding: Binding | None = None,
+    ) -> Element:
+        """A write passes `authorize`. Raises `Refused` or `TransientError`."""
+        try:
+            return await self._with_ticket(operation, params, authorize, path, binding or self.binding)
+        except NoSuchOperation:
+            # A site that is being redeployed answers 404 to everything, and that is an outage.
+            await self.knock()
+            raise
+
+    async def call_with_password(self, operation: str, params: Params, authorize: Authorize) -> Element:
+        return await self.call(operation, {"UserPassword": self._password.reveal(), **params}, authorize)
+
+    async def knock(self) -> None:
+        """Read our own account. Raises only `TransientError`: a refusal is an answer too."""
+        params = {"UserName": (await self.login()).user_name or self._username}
+        try:
+            await self._with_ticket("GetUser", params, None, SERVICE_PATH, self.binding)
+        except Rejected:
+            return
+        except Refused as refusal:
+            raise TransientError(f"{refusal} Check IDBRIDGE_INFOROUTER_URL and the binding") from None
+
+    async def aclose(self) -> None:
+        if login := self._session.current:  # A ticket may hold a licence seat until it expires.
+            with suppress(Refused, TransientError, TimeoutError):
+                async with asyncio.timeout(_LOGOUT_SECONDS):
+                    await self._send("LogOut", {}, login, None, SERVICE_PATH, self.binding)
+        await self._channel.aclose()
+
+    async def _with_ticket(
+        self, operation: str, params: Params, authorize: Authorize | None, path: str, binding: Binding
+    ) -> Element:
+        for _ in range(2):
+            login = await self._session.login()
+            try:
+                reply = await self._send(operation, params, login, authorize, path, binding)
+            except Rejected as refusal:
+                if not refusal.bad_ticket:
+                    self._session.accepted()
+                    raise
+                if "UserPassword" in params and await self._still_works(login):
+                    message = f"{operation} did not accept the service account's password."
+                    raise explained(refusal, ErrorCode.PERMISSION_DENIED, message) from None
+                self._session.rejected(login)
+                error = refusal.error
+            else:
+                self._session.accepted()
+                return reply
+        raise TransientError(
+            f"{operation}: a fresh ticket was rejected too",
+            vendor_code=error.vendor_code,
+            vendor_message=error.vendor_message,
+        )
+
+    async def _still_works(self, login: Login) -> bool:
+        """A wrong password is answered like a dead ticket."""
+        await self.knock()
+        return self._session.current is login
+
+    async def _authenticate(self, password: str) -> Element:
+        params = {"UID": self._username, "PWD": password}
+        route = (None, None, SERVICE_PATH, self.binding)
+        try:
+            return await self._send("AuthenticateUser1", params | {"Lang": "en"}, *route)
+        except (NoSuchOperation, BadRequest, ServerError):
+            return await self._send("AuthenticateUser", params, *route)
+
+    async def _send(
+        self,
+        operation: str,
+        params: Params,
+        login: Login | None,
+        authorize: Authorize | None,
+        path: str,
+        binding: Binding,
+    ) -> Element:
+        ticket = login.ticket if login else None
+        request = build_request(self._site, path, binding, operation, ticket, params)
+        answer = await self._channel.send(
+            operation,
+            request.method,
+            request.url,
+            content=request.content,
+            headers=request.headers,
+            authorize=authorize,
+        )
+        secrets = [params[key] for key in PASSWORD_KEYS if key in params]
+        return read_reply(operation, answer, [login.ticket, login.password, *secrets] if login else secrets)

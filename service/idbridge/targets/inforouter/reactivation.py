@@ -1,0 +1,25 @@
+"""Enables a disabled account."""
+
+from idbridge.messages.commands import UserReactivated
+from idbridge.targets.inforouter.task import Task
+from idbridge.targets.inforouter.users import user_not_found
+from idbridge.targets.outcome import Outcome, applied, unchanged
+
+ENABLE = "enable_user"
+
+
+async def reactivate(data: UserReactivated, task: Task) -> Outcome:
+    attempt = task.attempt
+    user = await task.users.find_unprotected(data.user)
+    if user is None or (attempt.intent is not None and attempt.intent["user_id"] != user.id):
+        raise user_not_found(data.user)
+    if attempt.intent is None:
+        if user.enabled:
+            return unchanged("the account is enabled")
+        attempt.before = {"user_id": user.id, "enabled": False}
+        attempt.plan(ENABLE, data.user)
+        await attempt.record_intent({"user_id": user.id})
+    if not user.enabled:
+        await task.users.set_enabled(user, True, task.authorize)
+    attempt.mark(ENABLE, data.user)
+    return applied()

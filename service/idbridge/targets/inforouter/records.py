@@ -1,0 +1,93 @@
+"""Users and groups, as the server describes them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from idbridge.targets.failures import TransientError
+from idbridge.targets.xml import Element
+
+LAST_BUILT_IN_GROUP = 1000
+SYS, SYSADMIN = 3, 4
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    id: int
+    name: str
+    domain: str | None
+    public: bool = True
+
+    @classmethod
+    def read(cls, element: Element) -> Self:
+        # A global group's library is named "" or "*", by version.
+        domain = element.get("DomainName", "")
+        is_global = element.get("DomainID") == "0" or domain in ("", "*")
+        name, public = required(element, "GroupName"), _is_true(element.get("public", ""))
+        return cls(_id(element, "GroupID"), name, None if is_global else domain, public)
+
+    @property
+    def built_in(self) -> bool:
+        return self.id <= LAST_BUILT_IN_GROUP
+
+    def __str__(self) -> str:
+        return label(self.domain, self.name)
+
+
+@dataclass(frozen=True, slots=True)
+class User:
+    id: int
+    name: str
+    enabled: bool
+    first_name: str
+    last_name: str
+    email: str
+    read_only: bool
+    authentication_source: str
+
+    @classmethod
+    def read(cls, element: Element) -> Self:
+        return cls(
+            *identify(element),
+            _is_true(required(element, "Enabled")),
+            element.get("FirstName", ""),
+            element.get("LastName", ""),
+            element.get("Email", ""),
+            _is_true(element.get("ReadOnlyUser", "")),
+            element.get("AuthenticationAuthority", ""),
+        )
+
+
+def label(domain: str | None, group: str) -> str:
+    return f"{domain}/{group}" if domain else group
+
+
+def identify(user: Element) -> tuple[int, str]:
+    return _id(user, "UserID"), required(user, "UserName")
+
+
+def each(reply: Element, tag: str) -> list[Element]:
+    """At any depth and in any namespace: containers vary, and SOAP may pass its namespace down."""
+    return list(reply.iter(f"{{*}}{tag}"))
+
+
+def one(reply: Element, tag: str) -> Element:
+    if not (found := each(reply, tag)):
+        raise TransientError(f"the answer holds no <{tag}>")
+    return found[0]
+
+
+def required(element: Element, attribute: str) -> str:
+    if not (value := element.get(attribute)):
+        raise TransientError(f"the answer lacks {attribute}")
+    return value
+
+
+def _id(element: Element, attribute: str) -> int:
+    try:
+        return int(required(element, attribute))
+    except ValueError:
+        raise TransientError(f"the answer's {attribute} is not a number") from None
+
+
+def _is_true(text: str) -> bool:
+    return text.lower() in ("true", "1")

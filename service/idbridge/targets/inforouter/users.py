@@ -1,0 +1,149 @@
+"""The server's accounts, and what they hold."""
+
+import asyncio
+from contextlib import suppress
+
+from idbridge.messages.errors import ErrorCode
+from idbridge.messages.fields import TransferKind
+from idbridge.targets.failures import Refused
+from idbridge.targets.inforouter.client import Authorize, Client
+from idbridge.targets.inforouter.records import SYS, SYSADMIN, User, one
+from idbridge.targets.inforouter.replies import NoSuchOperation, Rejected
+from idbridge.targets.inforouter.wire import SERVICE_PATH
+from idbridge.targets.xml import local_name
+
+#: How many of each kind a user holds. A kind that the server does not count is absent, never zero.
+Counts = dict[str, int]
+
+_COUNTERS = {
+    "TotalDocuments": TransferKind.DOCUMENT_OWNERSHIPS,
+    "TotalFolders": TransferKind.FOLDER_OWNERSHIPS,
+    "CheckedOutDocuments": TransferKind.CHECKED_OUT_DOCUMENTS,
+    "SubscribedDocuments": TransferKind.DOCUMENT_SUBSCRIPTIONS,
+    "SubscribedFolders": TransferKind.FOLDER_SUBSCRIPTIONS,
+    "TotalTasks": TransferKind.TASKS,
+    "OpenTasks": TransferKind.TASKS,
+    "WorkflowRoles": TransferKind.WORKFLOW_DEFINITIONS,
+    "IsoReviewerRoles": TransferKind.ISO_TASKS,
+    "ExpirationAgentRoles": TransferKind.EXPIRATION_NOTICES,
+    "DomainManagerRoles": TransferKind.DOMAIN_MANAGER_ROLES,
+}
+
+
+def user_not_found(name: str) -> Refused:
+    return Refused(ErrorCode.USER_NOT_FOUND, f"There is no user {name!r}.")
+
+
+class Users:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._sysadmin: str | None = None
+        self._looked_for_sysadmin = False
+        self._looking = asyncio.Lock()
+
+    async def find(self, name: str) -> User | None:
+        user = await self._get(name)
+        if user and user.name.casefold() != name.casefold():
+            raise Refused(ErrorCode.INVALID_NAME, f"infoRouter takes {name!r} for the user {user.name!r}.")
+        return user
+
+    async def find_unprotected(self, name: str) -> User | None:
+        user = await self.find(name)
+        if user and user.id in (SYS, SYSADMIN):
+            raise Refused(ErrorCode.PROTECTED, f"User {name!r} is built into infoRouter.")
+        if user and str(user.id) == (await self._client.login()).user_id:
+            raise Refused(ErrorCode.PROTECTED, f"User {name!r} is idbridge's own infoRouter account.")
+        return user
+
+    async def protected_names(self) -> set[str] | None:
+        """What the administrator and our own account are called here, or None if the server will not say."""
+        if not self._looked_for_sysadmin:
+            async with self._looking:
+                if not self._looked_for_sysadmin:
+                    self._sysadmin = await self._name_of_sysadmin()
+                    self._looked_for_sysadmin = True
+        own = (await self._client.login()).user_name
+        return {self._sysadmin.casefold(), own.casefold()} if self._sysadmin else None
+
+    async def create(self, params: dict[str, str], authorize: Authorize) -> None:
+        # With a library the account would be local to it, and could never join another.
+        await self._client.call("CreateUser", {"DomainName": "", **params}, authorize)
+
+    async def set_enabled(self, user: User, enabled: bool, authorize: Authorize) -> None:
+        params = {"UserName": user.name, "StatusCode": str(int(enabled))}
+        try:
+            await self._client.call("ChangeUserStatus", params, authorize)
+        except Rejected:
+            # An earlier write may have landed late, and a repeat may be refused.
+            now = await self.find(user.name)
+            if not now or (now.id, now.enabled) != (user.id, enabled):
+                raise
+
+    async def delete(self, user: User, authorize: Authorize) -> None:
+        params = {"UserName": user.name}
+        try:
+            await self._client.call("DeleteUser", params, authorize)
+        except Rejected as refusal:
+            now = await self.find(user.name)
+            if not now or now.id != user.id:
+                return
+            # 4000 stands for the password demand as for a blocker. DeleteUser1 has the same blockers.
+            if refusal.codes.isdisjoint({"2767", "4000"}):
+                raise
+            try:
+                await self._client.call_with_password("DeleteUser1", params, authorize)
+            except NoSuchOperation:
+                raise refusal from None
+
+    async def counts(self, user: str) -> Counts:
+        params, path = {"userName": user}, self._client.transfer_path
+        try:
+            reply = await self._client.call("GetUserStatistics", params, path=path)
+        except NoSuchOperation:
+            if path == SERVICE_PATH:
+                raise self._moved("GetUserStatistics") from None
+            reply = await self._client.call("GetUserStatistics", params)
+        texts = {local_name(element): (element.text or "").strip() for element in reply.iter("{*}*")}
+        return {kind.value: int(texts[n]) for n, kind in _COUNTERS.items() if texts.get(n, "").isdecimal()}
+
+    async def transfer(self, kind: TransferKind, source: User, heir: User, authorize: Authorize) -> str:
+        """The server's warning, if it left something behind."""
+        if source.id == heir.id:  # Early 9.0 would take everything from the account and give it to nobody.
+            raise Refused(ErrorCode.SAME_ACCOUNT, f"{source.name!r} and {heir.name!r} are one account.")
+        operation = "TransferUser" + kind.title().replace("_", "").replace("Iso", "ISO")
+        params = {"fromUserName": source.name, "toUserName": heir.name}
+        try:
+            reply = await self._client.call(operation, params, authorize, path=self._client.transfer_path)
+        except NoSuchOperation:
+            raise self._moved(operation) from None
+        return reply.get("warnings", "").strip()
+
+    def _moved(self, operation: str) -> NoSuchOperation:
+        path = self._client.transfer_path
+        other = "/api/UIInternals" if path == SERVICE_PATH else SERVICE_PATH
+        return NoSuchOperation(operation, f"IDBRIDGE_INFOROUTER_TRANSFER_PATH is {path}: try {other}.")
+
+    async def _get(self, name: str) -> User | None:
+        if not name.strip():
+            raise ValueError("an empty name would mean the service account")
+        try:
+            element = one(await self._client.call("GetUser", {"UserName": name}), "User")
+        except Rejected as refusal:
+            if refusal.not_found or (not refusal.denied and await self._is_absent(name)):
+                return None
+            raise
+        return None if element.get("exists", "").lower() == "false" else User.read(element)
+
+    async def _is_absent(self, name: str) -> bool:
+        try:
+            await self._client.call("UserExists", {"UserName": name})
+        except Rejected as refusal:
+            return not refusal.denied
+        return False
+
+    async def _name_of_sysadmin(self) -> str | None:
+        for name in ("sysadmin", f"~U{SYSADMIN}", f"ID:{SYSADMIN}"):
+            with suppress(Refused):
+                if (user := await self._get(name)) and user.id == SYSADMIN:
+                    return user.name
+        return None
