@@ -67,11 +67,6 @@ class CommandConsumer:
             fetched: dict[TopicPartition, list[ConsumerRecord]] = await self.client.getmany(
                 timeout_ms=POLL_MS, max_records=MAX_POLL_RECORDS
             )
-        except UnicodeDecodeError:
-            raise FatalError(
-                "A record's header name is not UTF-8, which Kafka's protocol forbids and "
-                "the client cannot read. Move the group's offset past that record."
-            ) from None
         except KafkaError as error:
             raise FatalError(f"Cannot read the commands: {error}") from None
         return fetched
