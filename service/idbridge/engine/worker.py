@@ -24,6 +24,8 @@ from idbridge.messages.records import Record
 from idbridge.targets.claims import EXCLUSIVE, Claims
 from idbridge.targets.failures import Refused
 
+CATCH_UP_TIME = 3600
+
 
 class PartitionWorker:
     """Lives for one assignment. It acts only while its owner keeps renewing `tenure`."""
@@ -38,6 +40,7 @@ class PartitionWorker:
         self._engine = partition.engine
         self._scheduler = Scheduler()
         self._tasks: set[asyncio.Task[None]] = set()
+        self._started_at = partition.engine.clock.monotonic()
 
     @classmethod
     async def take_over(
@@ -75,7 +78,13 @@ class PartitionWorker:
                 admitted = self.partition.brake.enqueue(job.reading.data.target, job.key)
             task = asyncio.create_task(self._run(job, refusal, turn, admitted))
             self._tasks.add(task)
-            task.add_done_callback(self._forget)
+            task.add_done_callback(self._task_ended)
+
+    def forget_older_than(self, retention: float) -> None:
+        # Not at first: after a long stop, the redelivered commands need entries that are past their time.
+        clock = self._engine.clock
+        if clock.monotonic() - self._started_at > CATCH_UP_TIME:
+            self.partition.journal.index.forget_before(clock.now() - retention)
 
     async def drain(self, seconds: float) -> None:
         """Start nothing more, give the commands under way that long, and leave the rest to the next owner."""
@@ -151,7 +160,7 @@ class PartitionWorker:
         self.backlog.finish_one(job.record)
         self.on_progress()
 
-    def _forget(self, task: asyncio.Task[None]) -> None:
+    def _task_ended(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (failure := task.exception()):
             self.on_failure(failure)

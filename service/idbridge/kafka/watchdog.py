@@ -37,9 +37,7 @@ class Watchdog:
         while True:
             self._check_progress()
             for worker in self._assignment.workers.values():
-                worker.partition.journal.index.forget_before(
-                    self._engine.clock.now() - self._journal_retention
-                )
+                worker.forget_older_than(self._journal_retention)
             await self._engine.clock.sleep(INTERVAL)
 
     def refresh_gauges(self) -> None:

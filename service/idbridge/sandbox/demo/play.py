@@ -81,5 +81,6 @@ def _show_addresses(say: Say, stage: Stage) -> None:
         f"  Directory  {stage.inforouter.origin}/_sim/state\n"
         f"  Log        {stage.log_file}\n"
         "Try, in another terminal:\n"
-        f"  IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS={stage.broker} {shlex.quote(sys.argv[0])} send create-group Pilots --wait"
+        f"  IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS={stage.broker} "
+        f"{shlex.quote(sys.argv[0])} send create-group Pilots --wait"
     )
