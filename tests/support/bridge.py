@@ -124,9 +124,11 @@ class Bridge:
     def commit(self):
         self.committed = self.worker.backlog.committable
 
-    async def crash(self, **settings):
+    async def crash(self, *, while_down=None, **settings):
         """Drop all state as kill -9 would, start again, and redeliver all that was not committed."""
         await self._stop()
+        if while_down:
+            await while_down()
         self.settings = self.settings.model_copy(update=settings)
         await self._start()
 

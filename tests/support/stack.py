@@ -16,6 +16,7 @@ from pathlib import Path
 
 import httpx
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import GroupCoordinatorNotAvailableError
 from prometheus_client.parser import text_string_to_metric_families
 
 from idbridge.kafka.admin import admin_client, close_quietly
@@ -232,7 +233,10 @@ class Stack:
 
     async def committed(self, partition=0):
         async with admin_client(make_settings(**self.settings)) as admin:
-            offsets = await admin.list_consumer_group_offsets(self.settings["kafka_group_id"])
+            try:
+                offsets = await admin.list_consumer_group_offsets(self.settings["kafka_group_id"])
+            except GroupCoordinatorNotAvailableError:  # No group has ever joined this broker.
+                return None
         committed = offsets.get(TopicPartition(self.topics.commands, partition))
         return committed.offset if committed else None
 
