@@ -251,7 +251,7 @@ async def test_a_late_event_is_stale_and_a_replay_leaves_its_siblings_alone():
     async with InfoRouterSimulator() as sim:
         login = {"inforouter_username": sim.username, "inforouter_password": sim.password}
         async with Bridge(inforouter_url=sim.url, input_format="okta", **login) as bridge:
-            names = {"first_name": "Kim", "last_name": "Lee", "authentication_source": "native"}
+            names = {"first_name": "Kim", "last_name": "Lee", "authentication_source": "LDAP"}
             await bridge.run("GroupCreateRequested", group="Ops")
             assert (await bridge.run("UserOnboarded", user=KIM, **names))["status"] == "applied"
             targets = (OKTA_KIM, okta_group("Ops"))

@@ -85,7 +85,7 @@ def test_the_example_commands_meet_their_schemas_and_a_misspelt_field_does_not()
 
 
 async def test_real_results_of_every_type_meet_their_schemas_and_are_read_by_the_official_sdk():
-    joiner = {"first_name": "Kim", "last_name": "Lee", "authentication_source": "native"}
+    joiner = {"first_name": "Kim", "last_name": "Lee", "authentication_source": "LDAP"}
     async with InfoRouterWorld() as inforouter, OmnitracsWorld() as omnitracs:
         inforouter.seed(users=["ann", "bob"], groups={"A": ["ann"]})
         omnitracs.seed(users=[], groups={"A": []})
