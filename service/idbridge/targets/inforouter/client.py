@@ -36,11 +36,11 @@ _LOGOUT_SECONDS = 1.0
 
 class Client:
     def __init__(self, settings: Settings, metrics: Metrics, clock: Clock) -> None:
-        assert settings.inforouter_url and settings.inforouter_username
+        assert settings.inforouter_url
         self.binding: Binding = settings.inforouter_binding
         self.transfer_path = settings.inforouter_transfer_path
         self._site = site_of(settings.inforouter_url)
-        self._username = settings.inforouter_username
+        self._username = settings.inforouter_username or ""
         self._password = settings.secret("inforouter_password")
         self._session = Session(self._authenticate, self._password, clock)
         self._channel = HttpChannel(
@@ -89,6 +89,7 @@ class Client:
 
     async def aclose(self) -> None:
         if login := self._session.current:  # A ticket may hold a licence seat until it expires.
+            self._session.current = None
             with suppress(Refused, TransientError, TimeoutError):
                 async with asyncio.timeout(_LOGOUT_SECONDS):
                     await self._send("LogOut", {}, login, None, SERVICE_PATH, self.binding)

@@ -42,14 +42,14 @@ class Estate:
     def has_access(self) -> bool:
         return bool(self.groups or self.domains or self.managed)
 
-    def include(self, earlier: "Estate") -> None:
-        """Add what an earlier attempt recorded and then took away."""
+    def include(self, other: "Estate") -> None:
+        """Add the access in another record, such as that of an attempt which then took it away."""
         ids = {group.id for group in self.groups}
-        self.groups += [group for group in earlier.groups if group.id not in ids]
-        self.domains = list(dict.fromkeys(self.domains + earlier.domains))
-        self.direct = list(dict.fromkeys(self.direct + earlier.direct))
-        if earlier.managed:
-            self.managed = list(dict.fromkeys((self.managed or []) + earlier.managed))
+        self.groups = self.groups + [group for group in other.groups if group.id not in ids]
+        self.domains = list(dict.fromkeys(self.domains + other.domains))
+        self.direct = list(dict.fromkeys(self.direct + other.direct))
+        if other.managed:
+            self.managed = list(dict.fromkeys((self.managed or []) + other.managed))
 
 
 async def survey(task: Task, user: User, *, with_counts: bool) -> Estate:
@@ -59,7 +59,7 @@ async def survey(task: Task, user: User, *, with_counts: bool) -> Estate:
     with task.reading("domains"):
         estate.domains = await task.libraries.of_user(user.name)
     for library in estate.domains:
-        direct = not estate.groups
+        direct = not estate.groups and "read groups" not in task.problems
         if not direct:
             with task.if_possible():
                 direct = user.id in (await task.libraries.roster(library)).user_ids

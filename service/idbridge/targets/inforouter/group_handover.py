@@ -22,7 +22,7 @@ def stored(groups: Iterable[Group]) -> list[list[int | str | None]]:
 
 
 async def give_groups(task: Task, recorded: list[Group], source: User, heir: User) -> set[int]:
-    """Add the heir to the recorded groups that they lack. Returns the ids that they hold or cannot be owed."""
+    """Add the heir to the recorded groups that they lack. Returns the ids that are no longer owed."""
     held = {group.id for group in await task.groups.of_user(heir.name)}
     lacking = [group for group in recorded if group.id not in held and not task.withholds(group)]
     current = {group.id: group for group in await task.groups.of_user(source.name)} if lacking else {}
@@ -53,6 +53,18 @@ async def take_groups(task: Task, groups: Iterable[Group], user: User) -> None:
     for group in groups:
         with task.step(TAKE_GROUP, str(group)):
             await leave(task, group, user.name)
+
+
+async def shed_withheld_groups(task: Task, user: User) -> bool:
+    """The bulk call cannot leave a group out. Says whether a fresh read shows that it is safe now."""
+    withheld = list(filter(task.withholds, await task.groups.of_user(user.name)))
+    await take_groups(task, withheld, user)
+    return not withheld or not any(map(task.withholds, await task.groups.of_user(user.name)))
+
+
+def warn_of_withheld(task: Task, groups: Iterable[Group], heir: User) -> None:
+    for group in filter(task.withholds, groups):
+        task.warn(f"{heir.name!r} does not get {str(group)!r}: it is a role group, or protected.")
 
 
 def confirm_taken(task: Task, taken: Iterable[Group], left: list[Group], user: User) -> None:

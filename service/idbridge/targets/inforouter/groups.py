@@ -5,7 +5,7 @@ from idbridge.targets.failures import Refused
 from idbridge.targets.inforouter import names
 from idbridge.targets.inforouter.client import Authorize, Client
 from idbridge.targets.inforouter.listing import Listing, SharedListing
-from idbridge.targets.inforouter.records import Group, each, identify, label, one
+from idbridge.targets.inforouter.records import Group, identify, label, listed, one
 from idbridge.targets.inforouter.replies import BadRequest, NoSuchOperation, Rejected, ServerError, explained
 from idbridge.targets.inforouter.wire import Binding, flag
 
@@ -30,7 +30,7 @@ class Groups:
         self._global_add_binding: Binding = client.binding
 
     async def find(self, domain: str | None, name: str, *, confirm_absence: bool = True) -> Group | None:
-        """The group that the server takes this name for. Without `confirm_absence`, its library may be missing."""
+        """The group that the server means by this name. Unconfirmed, None may mean a missing library."""
         if not domain:
             return await self._find_global(name)
         try:
@@ -52,11 +52,11 @@ class Groups:
 
     async def of_user(self, user: str) -> list[Group]:
         reply = await self._client.call("GetGroupMembershipsOfUser", {"userName": user})
-        return [Group.read(element) for element in each(reply, "usergroup")]
+        return [Group.read(element) for element in listed(reply, "usergroup")]
 
     async def members(self, domain: str | None, name: str) -> list[tuple[int, str]]:
         reply = await self._client.call("GetUserGroupMembers", _key(domain, name))
-        return [identify(user) for user in each(reply, "User")]
+        return [identify(user) for user in listed(reply, "User")]
 
     async def create(self, domain: str | None, name: str, show: bool | None, authorize: Authorize) -> None:
         await self._write("CreateUserGroup", _key(domain, name), show, authorize)

@@ -2,7 +2,12 @@
 
 from idbridge.messages.fields import TransferKind as Kind
 from idbridge.targets.failures import Refused, TransientError
-from idbridge.targets.inforouter.group_handover import TRANSFER, give_groups, left_behind, take_groups
+from idbridge.targets.inforouter.group_handover import (
+    TRANSFER,
+    give_groups,
+    left_behind,
+    shed_withheld_groups,
+)
 from idbridge.targets.inforouter.holdings import CONTENT, check_content
 from idbridge.targets.inforouter.leaver import Leaver
 from idbridge.targets.inforouter.records import User
@@ -42,7 +47,7 @@ async def hand_over(leaver: Leaver, heir: User) -> None:
 async def _transfer(leaver: Leaver, heir: User, kind: Kind) -> None:
     task = leaver.task
     try:
-        if kind is Kind.GROUP_MEMBERSHIPS and not await _shed_withheld_groups(leaver):
+        if kind is Kind.GROUP_MEMBERSHIPS and not await shed_withheld_groups(task, leaver.user):
             task.skip(TRANSFER, kind, "it would have handed on a withheld group, so the groups moved singly")
             return
         if not (leaver.resumed and await _has_landed(leaver, kind)):
@@ -82,14 +87,6 @@ async def _note_heirs_documents(leaver: Leaver, heir: User) -> None:
         with leaver.task.if_possible():
             count = (await leaver.task.users.counts(heir.name)).get(Kind.DOCUMENT_OWNERSHIPS)
         await leaver.remember(successor_documents=count)
-
-
-async def _shed_withheld_groups(leaver: Leaver) -> bool:
-    """Whether a fresh read shows the leaver in no group that the bulk call must not move."""
-    task, user = leaver.task, leaver.user
-    withheld = list(filter(task.withholds, await task.groups.of_user(user.name)))
-    await take_groups(task, withheld, user)
-    return not withheld or not any(map(task.withholds, await task.groups.of_user(user.name)))
 
 
 async def _give_libraries(leaver: Leaver, heir: User) -> None:

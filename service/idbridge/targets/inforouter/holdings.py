@@ -51,14 +51,13 @@ async def _may_be_authorship(leaver: Leaver, heir: User, left: int) -> bool:
     if baseline is not None:
         with task.if_possible():
             gained = (await task.users.counts(heir.name)).get(kind, baseline) - baseline
-    # The successor may gain from elsewhere meanwhile, so only an exact match proves that all moved.
-    if gained == had and left == had:
+    if gained == had:  # All that were counted have moved, so those left orphan nothing.
         await leaver.remember(authored=left, idle=False)
         return True
-    if gained > 0 and leaver.intent["idle"]:
-        await leaver.remember(idle=False)
+    if gained > 0:  # The transfer works, but nothing proves that the rest are only authored.
+        await leaver.remember(documents_left=left, idle=False)
     task.warn(f"infoRouter still counts {left} documents as owned or authored by {leaver.user.name!r}.")
-    return leaver.intent["idle"] or (gained > 0 and left == had)
+    return bool(leaver.intent["idle"] or left <= leaver.intent.get("documents_left", 0))
 
 
 def _amount(count: int, kind: Kind) -> str:

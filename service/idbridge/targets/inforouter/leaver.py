@@ -28,3 +28,9 @@ class Leaver:
         """Store these in the intent, with the steps as they stand."""
         self.intent = self.intent | facts
         await self.task.attempt.record_intent(self.intent)
+
+    async def add_to_record(self, found: Estate) -> None:
+        """For access that the first look missed, before it is taken away."""
+        self.estate.include(found)
+        self.task.attempt.before |= self.estate.to_before()
+        await self.remember(estate=self.estate.to_intent(), idle=False)

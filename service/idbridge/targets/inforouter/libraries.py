@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from idbridge.targets.inforouter import names
 from idbridge.targets.inforouter.client import Authorize, Client
-from idbridge.targets.inforouter.records import Group, each, identify, required
+from idbridge.targets.inforouter.records import Group, identify, listed, required
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +23,7 @@ class Libraries:
         self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     def lock(self, library: str) -> asyncio.Lock:
-        """Held from counting a library's members to removing one, or two leavers could each leave it to the other."""
+        """Held from counting the members to removing one, or two leavers could each count on the other."""
         return self._locks[library.casefold()]
 
     async def of_user(self, user: str) -> list[str]:
@@ -35,8 +35,8 @@ class Libraries:
 
     async def roster(self, library: str) -> Roster:
         reply = await self._client.call("GetDomainMembers", _key(library))
-        user_ids = frozenset(identify(user)[0] for user in each(reply, "User"))
-        return Roster(user_ids, [Group.read(group) for group in each(reply, "usergroup")])
+        user_ids = frozenset(identify(user)[0] for user in listed(reply, "User"))
+        return Roster(user_ids, [Group.read(group) for group in listed(reply, "usergroup")])
 
     async def add_member(self, library: str, user: str, authorize: Authorize) -> None:
         await self._client.call("AddUserAsDomainMember", _key(library) | {"UserName": user}, authorize)
@@ -53,7 +53,7 @@ class Libraries:
 
     async def _names(self, operation: str, user: str) -> list[str]:
         reply = await self._client.call(operation, {"userName": user})
-        return [required(domain, "DomainName") for domain in each(reply, "domain")]
+        return [required(domain, "DomainName") for domain in listed(reply, "domain")]
 
 
 def _key(library: str) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from idbridge.targets.inforouter.records import Group, each
+from idbridge.targets.inforouter.records import Group, listed
 from idbridge.targets.xml import Element
 
 
@@ -11,7 +11,7 @@ class Listing:
     """Reads only the names, until a group is asked for."""
 
     def __init__(self, reply: Element) -> None:
-        self._by_name = {element.get("GroupName", ""): element for element in each(reply, "usergroup")}
+        self._by_name = {element.get("GroupName", ""): element for element in listed(reply, "usergroup")}
         self._by_folded_name: dict[str, str] | None = None
 
     def named(self, name: str) -> Group | None:
@@ -30,7 +30,7 @@ class Listing:
 
 
 class SharedListing:
-    """One fetch at a time serves all who asked before it began, so nobody sees a list older than their question."""
+    """One fetch at a time serves all who asked before it began: no list is older than its question."""
 
     def __init__(self, fetch: Callable[[], Awaitable[Element]]) -> None:
         self._fetch = fetch

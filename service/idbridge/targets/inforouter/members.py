@@ -92,7 +92,7 @@ async def membership(task: Task, ref: GroupRef, joined: list[Group]) -> Group | 
 
 
 async def refuse_role_group(task: Task, ref: GroupRef) -> None:
-    """For built-in groups beyond the documented ones. All are named in brackets, and 8.x may not list them."""
+    """For undocumented built-in groups. All are named in brackets, and 8.x may not list them."""
     if ref.group.startswith("[") and ref.group.endswith("]") and not task.settings.allow_role_groups:
         group = await task.groups.find(ref.domain, ref.group)
         if group.built_in if group else not ref.domain:

@@ -9,7 +9,7 @@ from idbridge.messages.results import Status
 from idbridge.targets.failures import Refused, TransientError
 from idbridge.targets.inforouter.admission import admit_user
 from idbridge.targets.inforouter.estate import Estate, survey
-from idbridge.targets.inforouter.group_handover import TAKE_GROUP, TRANSFER
+from idbridge.targets.inforouter.group_handover import TAKE_GROUP, TRANSFER, warn_of_withheld
 from idbridge.targets.inforouter.handover import hand_over, transfer_order
 from idbridge.targets.inforouter.holdings import CONTENT, would_orphan
 from idbridge.targets.inforouter.leaver import Leaver
@@ -85,7 +85,9 @@ def _first_intent(task: Task, user: User) -> dict[str, Any]:
     task.attempt.before = {"user_id": user.id, "enabled": user.enabled}
     if user.enabled:
         task.attempt.plan(DISABLE, user.name)
-    carried = {name: earlier[name] for name in ("estate", "authored") if name in earlier}
+    carried: dict[str, Any] = {
+        name: earlier[name] for name in ("estate", "authored", "documents_left") if name in earlier
+    }
     return {"user_id": user.id, "idle": not user.enabled and not earlier, "surveyed": False, **carried}
 
 
@@ -101,14 +103,19 @@ async def _look(leaver: Leaver) -> None:
     else:
         estate = await survey(task, leaver.user, with_counts=bool(data.successor or data.delete))
         if "estate" in intent:
-            estate.include(Estate.from_intent(intent["estate"]))
+            recorded = Estate.from_intent(intent["estate"])
+            estate.include(recorded)
+            if leaver.resumed:
+                estate.counts |= recorded.counts
         leaver.estate = estate
         task.attempt.before |= estate.to_before()
         # What no counter shows may have moved, if it was asked for by name or if there are no counters.
         asked = [kind for kind in data.transfer or () if kind in CONTENT and kind not in estate.counts]
         unseen = leaver.heir and (asked or not estate.counts)
         idle = intent["idle"] and not estate.has_access and not unseen
-        leaver.intent = intent | {"estate": estate.to_intent(), "surveyed": True, "idle": idle}
+        # A last try reads past failures, so its record may have gaps that another run can fill.
+        surveyed = not task.attempt.is_last
+        leaver.intent = intent | {"estate": estate.to_intent(), "surveyed": surveyed, "idle": idle}
     _plan(leaver)
 
 
@@ -132,8 +139,8 @@ def _plan(leaver: Leaver) -> None:
         task.attempt.plan(TRANSFER, kind)
     for group in estate.groups:
         task.attempt.plan(TAKE_GROUP, str(group))
-        if leaver.hands_over(Kind.GROUP_MEMBERSHIPS) and task.withholds(group):
-            task.warn(f"The successor does not get {str(group)!r}: it is a role group, or protected.")
+    if leaver.heir and leaver.hands_over(Kind.GROUP_MEMBERSHIPS):
+        warn_of_withheld(task, estate.groups, leaver.heir)
     for library in estate.managed or ():
         task.attempt.plan(TAKE_MANAGER_ROLE, library)
     for library in estate.direct:

@@ -86,6 +86,9 @@ async def _record(
         attempt.plan(CREATE, data.user)
     for library in libraries:
         attempt.plan(JOIN_LIBRARY, library)
+        if task.dry_run:
+            with task.reading(f"domain {library}"):
+                await task.libraries.roster(library)
     for ref in groups:
         attempt.plan(JOIN_GROUP, str(ref))
         if task.dry_run:

@@ -70,6 +70,13 @@ def each(reply: Element, tag: str) -> list[Element]:
     return list(reply.iter(f"{{*}}{tag}"))
 
 
+def listed(reply: Element, tag: str) -> list[Element]:
+    """An empty list still has its container, so an answer with no content is no evidence of absence."""
+    if not len(reply):
+        raise TransientError(f"the answer holds no list of <{tag}>")
+    return each(reply, tag)
+
+
 def one(reply: Element, tag: str) -> Element:
     if not (found := each(reply, tag)):
         raise TransientError(f"the answer holds no <{tag}>")

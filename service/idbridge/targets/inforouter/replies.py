@@ -19,7 +19,7 @@ _CLIENT_FAULT = re.compile(rb"faultcode[^>]*>\s*(\w+:)?Client")
 
 
 class Rejected(Refused):
-    """The server answered `success="false"`. Its codes are ambiguous, so callers read the state to learn why."""
+    """An answer of `success="false"`. Its codes are ambiguous, so callers read back to learn why."""
 
     def __init__(self, operation: str, code: str | None, text: str) -> None:
         number = match[1] if (match := _OLD_NUMBER.match(text)) else None

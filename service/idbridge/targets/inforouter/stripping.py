@@ -3,7 +3,8 @@
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.fields import TransferKind as Kind
 from idbridge.targets.failures import Refused
-from idbridge.targets.inforouter.group_handover import confirm_taken, take_groups
+from idbridge.targets.inforouter.estate import Estate
+from idbridge.targets.inforouter.group_handover import TRANSFER, confirm_taken, take_groups
 from idbridge.targets.inforouter.handover import GIVE_LIBRARY, give_library
 from idbridge.targets.inforouter.leaver import Leaver
 from idbridge.targets.inforouter.replies import NoSuchOperation
@@ -17,6 +18,11 @@ async def strip(leaver: Leaver) -> None:
     in_no_group = False
     with task.reading("groups"):
         groups = left = await task.groups.of_user(user.name)
+        recorded = {group.id for group in leaver.estate.groups}
+        if unrecorded := [group for group in groups if group.id not in recorded]:
+            await leaver.add_to_record(Estate(groups=unrecorded))
+            if leaver.hands_over(Kind.GROUP_MEMBERSHIPS):
+                task.fail(TRANSFER, Kind.GROUP_MEMBERSHIPS, "Some groups were seen too late to hand over.")
         if groups:
             await take_groups(task, groups, user)
             left = await task.groups.of_user(user.name)
@@ -28,7 +34,7 @@ async def strip(leaver: Leaver) -> None:
 
 
 async def would_strand(leaver: Leaver, library: str) -> bool:
-    """Whether the leaver is the library's last member. Early 9.0 lets them go, and nobody can reach it again."""
+    """Whether the leaver is the library's last member. Early 9.0 would let them go, and lose it."""
     task, user = leaver.task, leaver.user
     try:
         roster = await task.libraries.roster(library)
@@ -69,8 +75,7 @@ async def _take_libraries(leaver: Leaver, in_no_group: bool) -> None:
     task, name, estate = leaver.task, leaver.user.name, leaver.estate
     libraries = left = await task.libraries.of_user(name)
     if in_no_group and (unrecorded := [library for library in libraries if library not in estate.direct]):
-        estate.direct = estate.direct + unrecorded
-        await leaver.remember(estate=estate.to_intent())
+        await leaver.add_to_record(Estate(domains=unrecorded, direct=unrecorded))
         if leaver.heir and leaver.hands_over(Kind.DOMAIN_MEMBERSHIPS):
             for library in unrecorded:
                 with task.step(GIVE_LIBRARY, library):

@@ -64,7 +64,7 @@ class Task:
 
     @contextmanager
     def step(self, action: str, subject: str) -> Iterator[None]:
-        """Marks the step by how the block ends. Goes on after a refusal, and after anything on the last try."""
+        """Marks the step by how the block ends. Goes on after a refusal, and always on the last try."""
         try:
             yield
         except (Refused, TransientError) as failure:

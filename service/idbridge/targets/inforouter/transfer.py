@@ -11,8 +11,10 @@ from idbridge.targets.inforouter.group_handover import (
     confirm_taken,
     give_groups,
     left_behind,
+    shed_withheld_groups,
     stored,
     take_groups,
+    warn_of_withheld,
 )
 from idbridge.targets.inforouter.records import Group, User
 from idbridge.targets.inforouter.replies import Rejected
@@ -31,25 +33,22 @@ async def transfer_memberships(data: MembershipTransferRequested, task: Task) ->
     if not heir.enabled:
         raise Refused(ErrorCode.ACCOUNT_DISABLED, f"User {heir.name!r} is disabled.")
     current, held = await task.groups.of_user(source.name), await task.groups.of_user(heir.name)
-    withheld = [group for group in current if task.withholds(group)]
-    for group in withheld:
-        task.warn(f"{source.name!r} keeps {str(group)!r}: role groups and protected groups do not move.")
 
     if (intent := attempt.intent) is None:
-        moving = [group for group in current if group not in withheld]
-        if not moving:
-            return unchanged("the user has no groups that may move", warnings=task.warnings)
+        if not current:
+            return unchanged("the user is in no group")
         attempt.before = {
             "user_id": source.id,
             "groups": [str(group) for group in current],
             "to_user_id": heir.id,
             "to_user_groups": [str(group) for group in held],
         }
-        for group in moving:
-            if group not in held:
+        for group in current:
+            if group not in held and not task.withholds(group):
                 attempt.plan(GIVE_GROUP, str(group))
             attempt.plan(TAKE_GROUP, str(group))
-        intent = {"user_ids": [source.id, heir.id], "groups": stored(moving), "held": len(held)}
+        warn_of_withheld(task, current, heir)
+        intent = {"user_ids": [source.id, heir.id], "groups": stored(current), "held": len(held)}
         await attempt.record_intent(intent, expect=applied(warnings=task.warnings))
     elif intent["user_ids"] != [source.id, heir.id]:
         message = (
@@ -57,17 +56,20 @@ async def transfer_memberships(data: MembershipTransferRequested, task: Task) ->
         )
         raise Refused(ErrorCode.OUTCOME_UNKNOWN, message)
 
-    moving = [Group(*group) for group in intent["groups"]]
-    untouched = len(held) == intent["held"] and {g.id for g in moving} == {g.id for g in current}
-    # The bulk call cannot leave a group out, so with one to withhold each group is moved singly.
-    if untouched and not withheld and (warning := await _move_all(task, source, heir)):
+    recorded = [Group(*group) for group in intent["groups"]]
+    warn_of_withheld(task, recorded, heir)
+    moving = {group.id for group in recorded if not task.withholds(group)}
+    # Once anything has landed, the plain calls below finish the job.
+    untouched = len(held) == intent["held"] and moving == {g.id for g in current if not task.withholds(g)}
+    bulk = moving and untouched and await shed_withheld_groups(task, source)
+    if bulk and (warning := await _move_all(task, source, heir)):
         intent = intent | {"warning": warning}
         await attempt.record_intent(intent)
     if warning := intent.get("warning", ""):
         task.fail(TRANSFER, _KIND, left_behind(_KIND, warning))
 
-    arrived = await give_groups(task, moving, source, heir)
-    moved = [group for group in moving if group.id in arrived]
+    arrived = await give_groups(task, recorded, source, heir)
+    moved = [group for group in recorded if group.id in arrived or task.withholds(group)]
     left = await task.groups.of_user(source.name)
     if kept := [group for group in left if group.id in {each.id for each in moved}]:  # 8.x may only copy.
         await take_groups(task, kept, source)
