@@ -78,7 +78,11 @@ async def test_a_transfer_moves_every_group_but_a_protected_one(any_portal, conn
     result = await bridge.run(TRANSFER, from_user="ADA", to_user="BOB")
 
     assert (result["status"], result["before"]["groups"]) == ("applied", ["Admins", "North", "South"])
-    assert (sim.directory.groups_of("ADA"), sim.directory.groups_of("BOB")) == ([], ["North", "South"])
+    assert (sim.directory.groups_of("ADA"), sim.directory.groups_of("BOB")) == (
+        ["Admins"],
+        ["North", "South"],
+    )
+    assert "keeps 'Admins'" in result["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +105,7 @@ async def test_a_group_that_cannot_be_handed_over_stays_with_its_member(bridge, 
     result = await bridge.run(TRANSFER, from_user="ADA", to_user="BOB")
 
     assert (result["status"], answer(result)) == ("partial", "permission_denied")
-    assert result["remaining"] == ["add_to_group North", "remove_from_group North"]
+    assert result["remaining"] == ["give_group North", "remove_from_group North"]
     assert sim.directory.groups_of("ADA") == ["North"]
 
     sim.faults.remove(refusal)

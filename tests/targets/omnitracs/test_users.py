@@ -31,7 +31,7 @@ async def test_a_leaver_is_locked_first_and_keeps_every_other_field(any_portal, 
         ("disable_user", "ADA", "done"),
         ("remove_from_group", "North", "done"),
         ("remove_from_group", "South", "done"),
-        ("add_to_group", "North", "done"),
+        ("give_group", "North", "done"),
     ]
 
 
@@ -55,7 +55,7 @@ async def test_an_unusable_successor_stops_neither_the_lock_nor_the_removals(
     result = await bridge.run(LEAVE, user="ADA", successor=successor, delete=True)
 
     assert (result["status"], result["error"]["code"]) == ("partial", code)
-    assert result["remaining"][1:] == ["add_to_group North", "add_to_group South", "delete_user ADA"]
+    assert result["remaining"][1:] == ["give_group North", "give_group South", "delete_user ADA"]
     assert (users["ADA"].locked_out, sim.directory.groups_of("ADA")) == (True, [])
     assert sim.calls_to("addGlobalGroupMembers", "deleteUser") == []
 
@@ -84,7 +84,7 @@ async def test_a_protected_group_is_taken_from_the_leaver_and_never_handed_over(
     result = await bridge.run(LEAVE, user="ADA", successor="BOB", delete=True)
 
     assert result["status"] == "applied"
-    assert ("add_to_group", "North", "skipped") in steps(result)
+    assert ("give_group", "North", "skipped") in steps(result)
     assert (sim.calls_to("addGlobalGroupMembers"), sim.directory.group("North").users) == ([], set())
 
 
@@ -140,7 +140,7 @@ async def test_a_leaver_in_another_case_is_locked_only_if_the_portal_ignores_cas
     [
         ("editUser", False, [], "disable_user ADA"),
         ("getGroupMembership", True, ["North", "South"], "read_groups ADA"),
-        ("addGlobalGroupMembers", True, [], "add_to_group North"),
+        ("addGlobalGroupMembers", True, [], "give_group North"),
         ("removeGlobalGroupMembers", True, ["North", "South"], "remove_from_group North"),
         ("deleteUser", True, [], "delete_user ADA"),
     ],

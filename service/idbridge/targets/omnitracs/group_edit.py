@@ -24,7 +24,7 @@ async def edit_group(data: Edit, task: Task) -> Outcome:
     resumed = bool(task.intent)
     current = await _still_to_edit(data, task) if resumed else await _prepare(data, task)
     if current is None and not resumed:
-        return unchanged("The group is already as asked.")
+        return unchanged("the group is already as asked")
     if current is not None:
         try:
             await task.company.edit_group(current.name, _edited(current, data), task.attempt.authorize_write)

@@ -36,7 +36,7 @@ async def create_group(data: GroupCreateRequested, task: Task) -> Outcome:
     if not resumed:
         attempt.before = holder.to_before()
         task.mark_all(StepStatus.SKIPPED)
-        return unchanged(f"Group {holder.name!r} already exists.")
+        return unchanged(f"group {holder.name!r} already exists")
     if task.intent["name"] != "free" or not holder.has_attributes_of(Group(data.group)):
         raise outcome_unknown(f"it is not certain that this command created {holder.name!r}")
     task.mark_all()
@@ -46,7 +46,7 @@ async def create_group(data: GroupCreateRequested, task: Task) -> Outcome:
 async def delete_group(data: GroupDeleteRequested, task: Task, rosters: RosterReader) -> Outcome:
     attempt = task.attempt
     was = Group(**task.intent["group"]) if task.intent else None
-    already_gone = unchanged(f"Group {data.group!r} does not exist.", missing=True)
+    already_gone = unchanged(f"group {data.group!r} does not exist", missing=True)
     group = await task.company.group(was.name if was else data.group)
     if was is None:
         if group is None:

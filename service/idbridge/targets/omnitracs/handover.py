@@ -1,6 +1,6 @@
 """Gives groups to one user and takes them from another, then reads both back."""
 
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable, Container, Iterable
 
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.results import StepStatus
@@ -10,7 +10,7 @@ from idbridge.targets.omnitracs.members import not_added, not_removed
 from idbridge.targets.omnitracs.progress import Progress
 from idbridge.targets.omnitracs.task import Task
 
-GRANT, REVOKE, READ_BACK = "add_to_group", "remove_from_group", "read_back"
+GRANT, REVOKE, READ_BACK = "give_group", "remove_from_group", "read_back"
 
 
 async def find_heir(name: str, giver: str, task: Task) -> str:
@@ -79,7 +79,7 @@ class Handover:
                 elif self._progress.status(GRANT, group) is not StepStatus.SKIPPED:
                     self._progress.lacks(GRANT, group, not_added(heir, group))
 
-    async def revoke(self, giver: str) -> None:
+    async def revoke(self, giver: str, keeps: Container[str] = ()) -> None:
         authorize = self._task.attempt.authorize_write
         for group in self._revocations:
             await self._write(REVOKE, group, self._company.remove_member(group, giver, authorize))
@@ -89,7 +89,8 @@ class Handover:
                 if group not in held:
                     self._progress.holds(REVOKE, group)
             for group in held:
-                self._progress.lacks(REVOKE, group, not_removed(giver, group))
+                if group not in keeps:
+                    self._progress.lacks(REVOKE, group, not_removed(giver, group))
 
     async def _write(self, action: str, group: str, call: Awaitable[bool | None]) -> None:
         with self._progress.trying(action, group):

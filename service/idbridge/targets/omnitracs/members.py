@@ -18,7 +18,7 @@ async def add_member(data: GroupMemberAddRequested, task: Task) -> Outcome:
                 await _require_group(data, task)
                 await _require_user(data, task)
             attempt.before = {"member": False}
-            attempt.plan("add_member", data.user)
+            attempt.plan("add_member", f"{data.group}: {data.user}")
             await attempt.record_intent({"was_member": False})
         if await task.company.add_member(data.group, data.user, attempt.authorize_write):
             task.mark_all()
@@ -31,7 +31,7 @@ async def add_member(data: GroupMemberAddRequested, task: Task) -> Outcome:
         return applied()
     attempt.before = {"member": True}
     task.mark_all(StepStatus.SKIPPED)
-    return unchanged(f"User {data.user!r} is already in the group.")
+    return unchanged(f"user {data.user!r} is already in the group")
 
 
 async def remove_member(data: GroupMemberRemoveRequested, task: Task) -> Outcome:
@@ -42,9 +42,9 @@ async def remove_member(data: GroupMemberRemoveRequested, task: Task) -> Outcome
         if not is_member:
             await _require_group(data, task)
             if await _lacks_account(data, task):
-                return unchanged(f"User {data.user!r} has no account.", missing=True)
-            return unchanged(f"User {data.user!r} is not in the group.")
-        attempt.plan("remove_member", data.user)
+                return unchanged(f"user {data.user!r} has no account", missing=True)
+            return unchanged(f"user {data.user!r} is not in the group")
+        attempt.plan("remove_member", f"{data.group}: {data.user}")
         await attempt.record_intent({"was_member": True})
     if is_member:
         try:

@@ -27,7 +27,7 @@ async def offboard(data: UserOffboarded, task: Task) -> Outcome:
         return applied()
     may_owe_groups = data.successor and record.get("groups") and not record.get("deleting")
     if user is None and not task.intent and not may_owe_groups:
-        return unchanged(f"User {data.user!r} has no account.", missing=True)
+        return unchanged(f"user {data.user!r} has no account", missing=True)
     user_id = user.id if user else record["user"]
     return await _Offboarding(data, task, user_id, record.get("groups", [])).run(user)
 
@@ -141,7 +141,7 @@ class _Offboarding:
     def _outcome(self, changed: bool, *, deletes: bool) -> Outcome:
         progress = self._progress
         if progress.is_clean:
-            return applied() if changed else unchanged(f"User {self._id!r} has no access left to remove.")
+            return applied() if changed else unchanged(f"user {self._id!r} has no access left to remove")
         progress.put_first(LOCK, self._id)
         if not changed and progress.is_planned(LOCK, self._id):
             raise progress.first_failure

@@ -84,9 +84,9 @@ class Progress:
                 raise
             self.fail(action, subject, failure)
 
-    def as_partial(self, also_left: Iterable[str] = ()) -> Outcome:
+    def as_partial(self, also_left: Iterable[str] = (), *, warnings: Iterable[str] = ()) -> Outcome:
         left = [f"{action} {subject}" for action, subject in self._failures]
-        return partial(_error_of(self.first_failure), [*left, *also_left])
+        return partial(_error_of(self.first_failure), [*left, *also_left], warnings=warnings)
 
 
 def _error_of(failure: Failure) -> ErrorDetail:

@@ -13,7 +13,7 @@ async def reactivate(data: UserReactivated, task: Task) -> Outcome:
     if not task.intent:
         attempt.before = user.to_before()
         if not user.locked:
-            return unchanged(f"User {user.id!r} is not locked out.")
+            return unchanged(f"user {user.id!r} is not locked out")
         attempt.plan("enable_user", user.id)
         await attempt.record_intent({"user": user.id})
     if user.locked:
