@@ -176,27 +176,27 @@ tests:
               runbook_url: docs/runbook.md#idbridgedeadletters
       - {alertname: IdbridgeDeadLetters, eval_time: 70m}
 
-  - name: a new instance fails an offboarding before its first scrape
+  - name: a new instance fails an offboarding before its first scrape, and is soon replaced
     interval: 1m
     input_series:
       - series: process_start_time_seconds{job="idbridge", instance="a"}
-        values: 0x80
+        values: 0x2 stale
       - series: idbridge_commands_total{job="idbridge", instance="a", type="UserOffboarded", target="inforouter", status="failed"}
-        values: 1x80
+        values: 1x2 stale
       - series: idbridge_dead_letters_total{job="idbridge", instance="a", code="protected"}
-        values: 1x80
+        values: 1x2 stale
       - series: idbridge_dead_letters_total{job="idbridge", instance="a", code="user_not_found"}
-        values: 0x80
+        values: 0x2 stale
     alert_rule_test:
       - alertname: IdbridgeOffboardingFailed
-        eval_time: 1m
+        eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: critical, job: idbridge, target: inforouter}
             exp_annotations:
               summary: An offboarding on inforouter failed in the last hour. The leaver may still have access.
               runbook_url: docs/runbook.md#idbridgeoffboardingfailed
       - alertname: IdbridgeDeadLetters
-        eval_time: 1m
+        eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: warning, job: idbridge, code: protected}
             exp_annotations:

@@ -60,8 +60,8 @@ groups:
           sum by (namespace, job, target) (
             increase(idbridge_commands_total{job="idbridge", type="UserOffboarded", status=~"failed|partial"}[1h]) > 0
             or (
-              idbridge_commands_total{job="idbridge", type="UserOffboarded", status=~"failed|partial"} > 0
-              and on (namespace, job, instance) time() - process_start_time_seconds{job="idbridge"} < 3600
+              last_over_time(idbridge_commands_total{job="idbridge", type="UserOffboarded", status=~"failed|partial"}[1h]) > 0
+              and on (namespace, job, instance) time() - last_over_time(process_start_time_seconds{job="idbridge"}[1h]) < 3600
             )
           )
         labels: {severity: critical}
@@ -74,8 +74,8 @@ groups:
           sum by (namespace, job, code) (
             increase(idbridge_dead_letters_total{job="idbridge"}[1h]) > 0
             or (
-              idbridge_dead_letters_total{job="idbridge"} > 0
-              and on (namespace, job, instance) time() - process_start_time_seconds{job="idbridge"} < 3600
+              last_over_time(idbridge_dead_letters_total{job="idbridge"}[1h]) > 0
+              and on (namespace, job, instance) time() - last_over_time(process_start_time_seconds{job="idbridge"}[1h]) < 3600
             )
           )
         labels: {severity: warning}
