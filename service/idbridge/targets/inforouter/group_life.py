@@ -32,7 +32,8 @@ async def create_group(data: GroupCreateRequested, task: Task) -> Outcome:
                 task.skip(CREATE, subject, "someone else created it")
                 return _already_there(group, show)
     attempt.mark(CREATE, subject)
-    if group and show is not None and group.public != show:
+    begun = any(step.action == SET_VISIBILITY for step in attempt.steps)
+    if group and show is not None and (begun or group.public != show):
         attempt.plan(SET_VISIBILITY, subject)
         await settle_visibility(task, group, show)
         attempt.mark(SET_VISIBILITY, subject)
