@@ -1,6 +1,7 @@
 """The targets' passwords and tickets, with the real service against the simulators."""
 
 import asyncio
+import json
 from urllib.parse import quote
 from xml.sax.saxutils import escape
 
@@ -118,6 +119,8 @@ async def test_no_failure_puts_a_password_or_ticket_anywhere(stack, sims, bindin
             seen += [repr((record.key, record.value, record.headers)) for record in records]
 
     assert len(tickets) > 1
+    for echo in ("Bad request: ticket=", "Bad request: password="):
+        assert echo in json.dumps(stack.results)
     # The passwords' ends read the same in every encoding.
     secrets = [*tickets, *(part for word in (FIRST, WRONG) for part in (word[:5], word[-9:]))]
     lines = [line for text in seen for line in text.splitlines()]
