@@ -1,6 +1,7 @@
 """`idbridge run`: the service."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -39,6 +40,9 @@ def run() -> None:
 async def _serve(settings: "Settings") -> None:
     from idbridge.app import Service
 
+    # Thousands of waiting commands make each collection dear: by default, a quarter of the CPU time.
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
     service = Service(settings)
     loop = asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -50,17 +50,27 @@ class Execution:
             await self._tenure.rest(min(GRACE_POLL, grace_left))
 
     async def _with_retries(self) -> Outcome:
-        settings = self._settings
+        # The first try is made without tenacity, whose set-up is dear, and leaves reference cycles.
+        try:
+            return await self._try_while_healthy()
+        except TransientError as failure:
+            unseen = [failure]
+
+        async def next_try() -> Outcome:
+            if unseen:
+                raise unseen.pop()
+            return await self._try_while_healthy()
+
         retrying = AsyncRetrying(
             retry=retry_if_exception_type(TransientError),
             stop=lambda _: self._attempt.is_last,
-            wait=wait_random_exponential(settings.retry_backoff, settings.retry_backoff_max),
+            wait=wait_random_exponential(self._settings.retry_backoff, self._settings.retry_backoff_max),
             sleep=self._back_off,
             before_sleep=self._note_retry,
             reraise=True,
         )
         try:
-            return await retrying(self._try_while_healthy)
+            return await retrying(next_try)
         except TransientError as failure:
             return await self._give_up(failure)
 

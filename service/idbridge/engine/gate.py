@@ -10,7 +10,8 @@ from idbridge.targets.failures import LoginRefused, TransientError
 from idbridge.telemetry.metrics import Metrics
 
 # A command also waits on Kafka, so it takes several to keep one HTTP slot busy.
-COMMANDS_PER_CALL = 4
+# Each may make one call as an outage begins, so no more than it takes.
+COMMANDS_PER_CALL = 5
 FIRST_PROBE_PAUSE = 0.5
 LONGEST_PROBE_PAUSE = 5.0
 LONGEST_RETRY_AFTER = 300.0
@@ -28,6 +29,7 @@ class Gate:
         self._slots = asyncio.Semaphore(target.concurrency * COMMANDS_PER_CALL)
         self._up_gauge = metrics.target_up.labels(name)
         self._login_gauge = metrics.login_refused.labels(name)
+        self._login_refused = False
         self._clock = clock
         self._up = asyncio.Event()
         self._up.set()
@@ -80,14 +82,16 @@ class Gate:
             await self.target.probe()
         except TransientError as error:
             failure = error
-        if failure and self.is_up:
+        refused = isinstance(failure, LoginRefused)
+        if failure and (self.is_up or refused != self._login_refused):
             log.error("target is down; its commands wait", target=self.name, cause=str(failure))
             self._up.clear()
         elif not failure and not self.is_up:
             log.info("target is back", target=self.name)
             self._up.set()
         self._up_gauge.set(failure is None)
-        self._login_gauge.set(isinstance(failure, LoginRefused))
+        self._login_refused = refused
+        self._login_gauge.set(refused)
         if verdict:
             verdict.set_result(failure is None)
         if failure and self._verdict:

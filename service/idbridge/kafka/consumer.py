@@ -16,7 +16,8 @@ from idbridge.messages.records import Record
 from idbridge.settings import Settings
 
 POLL_MS = 200
-MAX_POLL_RECORDS = 250
+# Few at a time: while records are being taken in, answered calls keep their slots.
+MAX_POLL_RECORDS = 40
 
 
 def consumer_group(settings: Settings) -> str:
@@ -61,6 +62,7 @@ class CommandConsumer:
                 assignment.regulate(place)
             await self._pass_gaps()
             self.polled_at = self._engine.clock.monotonic()
+            await asyncio.sleep(0)  # Prefetched records come without a pause.
 
     async def _fetch(self) -> dict[TopicPartition, list[ConsumerRecord]]:
         try:

@@ -1,11 +1,12 @@
 """HTTP to one target, within its limits. Never retries, and never follows a redirect."""
 
 import asyncio
-import http.cookiejar
 import ssl
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -23,6 +24,11 @@ _BUSY = frozenset({408, 429, 502, 503, 504})
 _GATEWAY_GAVE_UP = frozenset({502, 504})
 
 log = structlog.get_logger()
+_parsed = lru_cache(httpx.URL)
+
+
+class AnswerTooLarge(TransientError):
+    pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,40 +53,48 @@ class HttpChannel:
         address = httpx.URL(url)
         if address.scheme == "http" and not is_loopback(address.host):
             log.warning("plain HTTP sends the password unencrypted: use https", target=target)
-        self._client = httpx.AsyncClient(
-            transport=open_transport(address, ca_file, concurrency),
-            cookies=http.cookiejar.CookieJar(http.cookiejar.DefaultCookiePolicy(allowed_domains=[])),
-            timeout=None,
-            trust_env=False,
-        )
+        # No `AsyncClient`: we want none of its cookies, redirects or URL logging, and they cost CPU time.
+        self._transport = open_transport(address, ca_file, concurrency)
         # Without compression the size cap bounds memory too.
         self._headers = {"User-Agent": f"idbridge/{version('idbridge')}", "Accept-Encoding": "identity"}
         self._target = target
         self._timeout = timeout
+        self._concurrency = concurrency
         self._slots = asyncio.Semaphore(concurrency)
+        self._under_way = 0
         self._interval = 1 / rate_limit if rate_limit else 0
         self._next_start = 0.0
         self._metrics = metrics
         self._in_flight = metrics.calls_in_flight.labels(target)
         self._clock = clock
 
+    @property
+    def is_saturated(self) -> bool:
+        """Whether every slot is taken, with a call already waiting for each."""
+        return self._under_way >= 2 * self._concurrency
+
     async def send(
         self,
         operation: str,
         method: str,
-        url: str | httpx.URL,
+        url: str,
         *,
         content: bytes | None = None,
         headers: Mapping[str, str] | None = None,
         authorize: Callable[[], None] | None = None,
+        max_bytes: int | None = None,
     ) -> Answer:
         """Make one call. A write passes `authorize`, which is asked again just before the bytes leave.
 
         Raises `TransientError` for a broken connection, a timeout, a redirect, or a status that means busy.
         Any other status, 500 included, is the caller's to read.
         """
-        request = httpx.Request(method, url, content=content, headers={**self._headers, **(headers or {})})
-        async with self._slots:
+        # A query holds a ticket and never comes twice, so it stays out of the cache.
+        address = httpx.URL(url) if "?" in url else _parsed(url)
+        request = httpx.Request(
+            method, address, content=content, headers={**self._headers, **(headers or {})}
+        )
+        async with self._slot():
             await self._keep_to_rate()
             if authorize:
                 authorize()
@@ -88,7 +102,7 @@ class HttpChannel:
             token = before_sending.set(authorize)
             self._in_flight.inc()
             try:
-                response, body = await self._exchange(operation, request)
+                response, body = await self._exchange(operation, request, max_bytes or MAX_ANSWER_BYTES)
                 outcome = f"{response.status_code // 100}xx"
             finally:
                 before_sending.reset(token)
@@ -109,14 +123,25 @@ class HttpChannel:
         return Answer(status, body)
 
     async def aclose(self) -> None:
-        await self._client.aclose()
+        await self._transport.aclose()
 
-    async def _exchange(self, operation: str, request: httpx.Request) -> tuple[httpx.Response, bytes]:
+    @asynccontextmanager
+    async def _slot(self) -> AsyncIterator[None]:
+        self._under_way += 1
+        try:
+            async with self._slots:
+                yield
+        finally:
+            self._under_way -= 1
+
+    async def _exchange(
+        self, operation: str, request: httpx.Request, max_bytes: int
+    ) -> tuple[httpx.Response, bytes]:
         try:
             async with asyncio.timeout(self._timeout):
-                response = await self._client.send(request, stream=True)
+                response = await self._transport.handle_async_request(request)
                 try:
-                    return response, await _read_capped(operation, response)
+                    return response, await _read_capped(operation, response, max_bytes)
                 finally:
                     await response.aclose()
         except TimeoutError:
@@ -146,12 +171,12 @@ class HttpChannel:
             return None
 
 
-async def _read_capped(operation: str, response: httpx.Response) -> bytes:
+async def _read_capped(operation: str, response: httpx.Response, max_bytes: int) -> bytes:
     body = bytearray()
     async for chunk in response.aiter_bytes():
         body += chunk
-        if len(body) > MAX_ANSWER_BYTES:
-            raise TransientError(f"{operation}: the answer is larger than {MAX_ANSWER_BYTES >> 20} MiB")
+        if len(body) > max_bytes:
+            raise AnswerTooLarge(f"{operation}: the answer is larger than {max_bytes >> 20} MiB")
     return bytes(body)
 
 

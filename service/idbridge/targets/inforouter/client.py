@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from idbridge.clock import Clock
@@ -32,6 +33,7 @@ from idbridge.telemetry.metrics import Metrics
 Authorize = Callable[[], None]
 
 _LOGOUT_SECONDS = 1.0
+_LONG_ANSWER_BYTES = 100_000
 
 
 class Client:
@@ -43,6 +45,8 @@ class Client:
         self._username = settings.inforouter_username or ""
         self._password = settings.secret("inforouter_password")
         self._session = Session(self._authenticate, self._password, clock)
+        # One thread only: the allocator keeps a heap for each, as large as the largest answer it read.
+        self._reader = ThreadPoolExecutor(max_workers=1)
         self._channel = HttpChannel(
             "inforouter",
             settings.inforouter_url,
@@ -53,6 +57,10 @@ class Client:
             metrics=metrics,
             clock=clock,
         )
+
+    @property
+    def is_saturated(self) -> bool:
+        return self._channel.is_saturated
 
     async def login(self) -> Login:
         return await self._session.login()
@@ -65,10 +73,13 @@ class Client:
         *,
         path: str = SERVICE_PATH,
         binding: Binding | None = None,
+        max_bytes: int | None = None,
     ) -> Element:
         """A write passes `authorize`. Raises `Refused` or `TransientError`."""
         try:
-            return await self._with_ticket(operation, params, authorize, path, binding or self.binding)
+            return await self._with_ticket(
+                operation, params, authorize, path, binding or self.binding, max_bytes
+            )
         except NoSuchOperation:
             # A site that is being redeployed answers 404 to everything, and that is an outage.
             await self.knock()
@@ -94,14 +105,21 @@ class Client:
                 async with asyncio.timeout(_LOGOUT_SECONDS):
                     await self._send("LogOut", {}, login, None, SERVICE_PATH, self.binding)
         await self._channel.aclose()
+        self._reader.shutdown(wait=False)
 
     async def _with_ticket(
-        self, operation: str, params: Params, authorize: Authorize | None, path: str, binding: Binding
+        self,
+        operation: str,
+        params: Params,
+        authorize: Authorize | None,
+        path: str,
+        binding: Binding,
+        max_bytes: int | None = None,
     ) -> Element:
         for _ in range(2):
             login = await self._session.login()
             try:
-                reply = await self._send(operation, params, login, authorize, path, binding)
+                reply = await self._send(operation, params, login, authorize, path, binding, max_bytes)
             except Rejected as refusal:
                 if not refusal.bad_ticket:
                     self._session.accepted()
@@ -141,6 +159,7 @@ class Client:
         authorize: Authorize | None,
         path: str,
         binding: Binding,
+        max_bytes: int | None = None,
     ) -> Element:
         ticket = login.ticket if login else None
         request = build_request(self._site, path, binding, operation, ticket, params)
@@ -151,6 +170,10 @@ class Client:
             content=request.content,
             headers=request.headers,
             authorize=authorize,
+            max_bytes=max_bytes,
         )
         secrets = [params[key] for key in PASSWORD_KEYS if key in params]
-        return read_reply(operation, answer, [login.ticket, login.password, *secrets] if login else secrets)
+        secrets += [login.ticket, login.password] if login else []
+        if len(answer.body) > _LONG_ANSWER_BYTES:  # lxml lets other calls go on meanwhile.
+            return await asyncio.wrap_future(self._reader.submit(read_reply, operation, answer, secrets))
+        return read_reply(operation, answer, secrets)

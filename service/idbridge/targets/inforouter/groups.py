@@ -1,11 +1,15 @@
 """The server's groups: how to find and change them on any version."""
 
+from functools import partial
+from weakref import WeakValueDictionary
+
 from idbridge.messages.errors import ErrorCode
 from idbridge.targets.failures import Refused
 from idbridge.targets.inforouter import names
 from idbridge.targets.inforouter.client import Authorize, Client
 from idbridge.targets.inforouter.listing import Listing, SharedListing
-from idbridge.targets.inforouter.records import Group, identify, label, listed, one
+from idbridge.targets.inforouter.lookups import LocalLookups
+from idbridge.targets.inforouter.records import Group, identify, label, listed
 from idbridge.targets.inforouter.replies import BadRequest, NoSuchOperation, Rejected, ServerError, explained
 from idbridge.targets.inforouter.wire import Binding, flag
 
@@ -22,7 +26,9 @@ def domain_not_found(domain: str, refusal: Refused) -> Refused:
 class Groups:
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._global = SharedListing(lambda: client.call("GetGlobalGroups", {}))
+        # By library. Each lasts for as long as someone waits for it.
+        self._listings: WeakValueDictionary[str, SharedListing] = WeakValueDictionary()
+        self._local = LocalLookups(client)
         # Habits of this server, learnt from its answers.
         self.inverts_visibility = True
         self.rename_keeps_hidden = False
@@ -34,7 +40,8 @@ class Groups:
         if not domain:
             return await self._find_global(name)
         try:
-            return Group.read(one(await self._client.call("GetUserGroup", _key(domain, name)), "usergroup"))
+            # A caller that skips the confirmation expects no group, and a list cannot vouch for that.
+            return await (self._local.find if confirm_absence else self._local.ask_for)(domain, name)
         except Rejected as refusal:
             if refusal.denied:
                 raise
@@ -90,7 +97,9 @@ class Groups:
         await self._client.call("RemoveUsergroupMember", params, authorize)
 
     async def aclose(self) -> None:
-        await self._global.aclose()
+        for listing in list(self._listings.values()):
+            await listing.aclose()
+        await self._local.aclose()
 
     async def _write(
         self, operation: str, params: dict[str, str], show: bool | None, authorize: Authorize
@@ -101,12 +110,16 @@ class Groups:
         await self._client.call(operation, params, authorize)
 
     async def _listing(self, domain: str | None) -> Listing:
-        if not domain:
-            return await self._global.get()
-        return Listing(await self._client.call("GetLocalGroups", {"DomainName": domain}))
+        call = self._client.call
+        fetch = (
+            partial(call, "GetLocalGroups", {"DomainName": domain})
+            if domain
+            else partial(call, "GetGlobalGroups", {})
+        )
+        return await self._listings.setdefault(domain or "", SharedListing(fetch)).get()
 
     async def _find_global(self, name: str) -> Group | None:
-        listing = await self._global.get()
+        listing = await self._listing(None)
         if exact := listing.named(name):
             return exact
         similar = listing.named_in_any_case(name)

@@ -1,4 +1,4 @@
-"""The list of global groups: on 9.0 the only way to look one up, and too long to fetch for each."""
+"""A list of groups, shared by many lookups. On 9.0 it is the only way to look up a global group."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
