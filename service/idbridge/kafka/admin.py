@@ -8,7 +8,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from idbridge.engine.ports import FatalError
-from idbridge.kafka.security import connection_options
+from idbridge.kafka.security import connection_options, connection_problem
 from idbridge.settings.kafka import KafkaSettings
 
 CONNECT_TIMEOUT = 20
@@ -22,6 +22,8 @@ async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminCl
         try:
             await asyncio.wait_for(admin.start(), CONNECT_TIMEOUT)
         except (KafkaError, OSError) as error:
+            if problem := await connection_problem(settings, settings.kafka_bootstrap_servers.split(",")[0]):
+                raise FatalError(f"{problem.cause} {problem.fix}") from None
             raise FatalError(
                 f"Cannot connect to Kafka at {settings.kafka_bootstrap_servers} ({type(error).__name__}). "
                 "Check IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS, IDBRIDGE_KAFKA_SECURITY_PROTOCOL and the login."

@@ -1,8 +1,11 @@
 """A broker as a child process."""
 
+import os
+import signal
 import socket
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -61,13 +64,16 @@ class BrokerProcess:
 
     def stop(self) -> None:
         """Shut down cleanly."""
-        if self.process:
-            self.process.terminate()
-            self.process.wait()
+        self._end(signal.SIGTERM)
 
     def kill(self) -> None:
-        if self.process:
-            self.process.kill()
+        self._end(signal.SIGKILL)
+
+    def _end(self, how: signal.Signals) -> None:
+        if self.process and self.process.returncode is None:
+            # The whole group: the embedded broker's launcher passes no signal on.
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, how)
             self.process.wait()
 
     def _prepare(self) -> list[str]:
