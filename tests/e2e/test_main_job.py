@@ -4,6 +4,7 @@ import json
 
 import pytest
 from aiokafka import AIOKafkaProducer
+from aiokafka.producer import message_accumulator
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from tests.support.load import assert_swapped_once, seed_swaps
@@ -190,12 +191,12 @@ class NotUtf8(str):
 
 
 @pytest.mark.parametrize("compression", [0, 1])
-async def test_a_header_name_that_is_not_utf8_blocks_nothing(kafka_stack, sim, compression):
+async def test_a_header_name_that_is_not_utf8_blocks_nothing(kafka_stack, sim, compression, monkeypatch):
     stack = kafka_stack
     await stack.start()
-    batch = stack.producer.create_batch()
     # The pure Python builder, since the compiled one cannot be made to write such a name.
-    batch._builder = _DefaultRecordBatchBuilderPy(2, compression, 0, -1, -1, 0, 10_000)
+    monkeypatch.setattr(message_accumulator, "DefaultRecordBatchBuilder", _DefaultRecordBatchBuilderPy)
+    batch = message_accumulator.BatchBuilder(10_000, compression)
     for name, headers in (("before", []), ("odd", [(NotUtf8("bad?"), b"x")]), ("after", [])):
         value = encode_command("GroupCreateRequested", name, group=name)
         batch.append(key=None, value=value, timestamp=None, headers=headers)

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from idbridge.engine.journal import Journal
-from idbridge.engine.scheduler import Turn
+from idbridge.engine.scheduler import Scheduler, Turn
 from tests.support.bridge import Bridge
 from tests.support.model import random_command, seed, state_of
 from tests.support.worlds import InfoRouterWorld, OmnitracsWorld
@@ -110,8 +110,8 @@ def test_the_engine_ends_as_the_serial_model_does(world, command_seeds, resends,
     asyncio.run(check(WORLDS[world], command_seeds, resends, crash_at, fault_seed))
 
 
-async def no_waiting(self):
-    pass
+def seeing_no_conflicts(self, claims):
+    return Turn({})
 
 
 def forgetting_intents(self, key, get=Journal.get):
@@ -120,7 +120,8 @@ def forgetting_intents(self, key, get=Journal.get):
 
 
 @pytest.mark.parametrize(
-    ("owner", "method", "broken"), [(Turn, "wait", no_waiting), (Journal, "get", forgetting_intents)]
+    ("owner", "method", "broken"),
+    [(Scheduler, "enqueue", seeing_no_conflicts), (Journal, "get", forgetting_intents)],
 )
 async def test_the_comparison_notices_a_broken_scheduler_or_journal(monkeypatch, owner, method, broken):
     case = (WORLDS["9.0-late"], range(25), [], set(range(5, 120, 9)), 0)

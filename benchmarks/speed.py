@@ -1,0 +1,184 @@
+"""Measures idbridge beside FastStream on Apache Kafka, and holds the medians against the targets."""
+
+import argparse
+import asyncio
+import operator
+import statistics
+import sys
+import tempfile
+from dataclasses import astuple
+from pathlib import Path
+
+from benchmarks import workloads
+from benchmarks.chart import draw
+from benchmarks.rig import CONCURRENCY, Run, idle_overhead, measure, takeover
+from idbridge.sandbox.brokers.apache import ApacheKafka
+
+SLOW = 0.05
+PEERS = {
+    "ordered": "FastStream, ordered",
+    "unordered": "FastStream, unordered",
+    "unordered-tuned": "FastStream, unordered, on our HTTP pool",
+}
+
+
+class Bench:
+    def __init__(self, address, runs):
+        self.address, self.runs = address, runs
+        self.rows, self.verdicts, self.bars = [], [], {}
+
+    async def rate(self, work, workload, *, latency, runs=None, **options):
+        """The median of each figure, but the highest peak and memory."""
+        measured = [
+            await measure(self.address, workload, latency=latency, **options)
+            for _ in range(runs or self.runs)
+        ]
+        run = Run(*map(statistics.median, zip(*map(astuple, measured), strict=True)))
+        run.peak_calls = max(each.peak_calls for each in measured)
+        run.megabytes = max(each.megabytes for each in measured)
+        consumer = PEERS.get(options.get("peer"), "idbridge")
+        slots = CONCURRENCY * options.get("instances", 1)
+        ceiling = f"{slots / latency / run.calls_per_command:.0f}" if latency else "-"
+        self.rows.append(
+            f"| {work}, {latency * 1000:.0f} ms | {consumer} | {run.rate:.0f} | {ceiling} "
+            f"| {run.calls_per_command:.2f} | {run.megabytes:.0f} |"
+        )
+        print(self.rows[-1], [round(each.rate) for each in measured], file=sys.stderr, flush=True)
+        return run
+
+    def check(self, what, value, relation, target):
+        holds = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.lt}[relation](
+            value, target
+        )
+        self.verdicts.append(
+            (f"| {what} | {relation} {target} | {value:.3g} | {'yes' if holds else 'NO'} |", holds)
+        )
+
+    async def side_by_side(self, latency):
+        ours = await self.rate("Renames", workloads.renames(5000), latency=latency)
+        rates = {}
+        for peer in PEERS:
+            count = 5000 if peer != "ordered" else 200 if latency else 2000
+            rates[peer] = (
+                await self.rate("Renames", workloads.renames(count), latency=latency, peer=peer)
+            ).rate
+        self.bars[f"{latency * 1000:.0f} ms target"] = {"idbridge": ours.rate} | {
+            PEERS[peer]: rates[peer] for peer in PEERS
+        }
+        return ours, rates
+
+    async def slow_target(self):
+        ours, peers = await self.side_by_side(SLOW)
+        self.check("50 ms: times ordered FastStream", ours.rate / peers["ordered"], ">=", 14)
+        self.check("50 ms: times unordered FastStream", ours.rate / peers["unordered"], ">", 1)
+        self.check("50 ms: share of HTTP slots busy", ours.slots_busy, ">=", 0.85)
+        self.check("50 ms: most calls in flight", ours.peak_calls, "<=", CONCURRENCY)
+        self.check("Calls per rename", ours.calls_per_command, "<=", 2)
+
+    async def fast_target(self):
+        ours, peers = await self.side_by_side(0)
+        self.check(
+            "0 ms: times the faster FastStream mode",
+            ours.rate / max(peers["ordered"], peers["unordered"]),
+            ">=",
+            1.5,
+        )
+
+    async def one_group(self):
+        distinct = await self.rate(
+            "2,000 members, a group each", workloads.members(2000, groups=2000), latency=SLOW
+        )
+        crowd = await self.rate("2,000 members, one group", workloads.members(2000, groups=1), latency=SLOW)
+        self.check(
+            "Members into one group: share of the rate for distinct groups",
+            crowd.rate / distinct.rate,
+            ">=",
+            0.95,
+        )
+
+    async def global_groups(self):
+        small, large = [
+            await self.rate(
+                f"Renames among {size:,} global groups",
+                workloads.renames(5000, domain="", directory=size),
+                latency=SLOW,
+            )
+            for size in (100, 10_000)
+        ]
+        self.check("Global groups: rate with 100 over rate with 10,000", small.rate / large.rate, "<=", 2)
+
+    async def backlog(self):
+        short, long = [
+            await self.rate(f"{count:,} renames", workloads.renames(count, directory=5000), latency=0, runs=1)
+            for count in (20_000, 200_000)
+        ]
+        self.check(
+            "200,000 commands against 20,000: change in rate", abs(long.rate / short.rate - 1), "<=", 0.2
+        )
+        self.check("200,000 commands: MB", long.megabytes, "<", 200)
+
+    async def idle(self):
+        self.check(
+            "Idle: ms beyond the HTTP calls",
+            await idle_overhead(self.address, workloads.renames(100)),
+            "<",
+            25,
+        )
+
+    async def journal(self):
+        seconds, megabytes = await takeover(self.address, 200_000)
+        self.check("Takeover of 200,000 commands (400,000 entries): s", seconds, "<", 15)
+        self.check("After that takeover: MB", megabytes, "<", 200)
+
+    async def mix(self):
+        await self.rate("Mix with offboardings", workloads.mix(2000), latency=SLOW)
+
+    async def two_instances(self):
+        workload = workloads.renames(10_000)
+        await self.rate(
+            "Renames, 2 instances, 4 partitions", workload, latency=SLOW, partitions=4, instances=2
+        )
+
+
+PARTS = [
+    "slow_target",
+    "fast_target",
+    "one_group",
+    "global_groups",
+    "backlog",
+    "idle",
+    "journal",
+    "mix",
+    "two_instances",
+]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", nargs="+", choices=PARTS, default=PARTS, metavar="PART", help=", ".join(PARTS)
+    )
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--chart", type=Path, help="draw the side-by-side rates into this file")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as directory, ApacheKafka(Path(directory)) as kafka:
+        bench = Bench(kafka.address, options.runs)
+        for part in options.only:
+            asyncio.run(getattr(bench, part)())
+    print(
+        "| Work | Consumer | Commands/s | Ceiling | Calls each | MB |\n|---|---|--:|--:|--:|--:|",
+        *bench.rows,
+        sep="\n",
+    )
+    print(
+        "\n| Figure | Target | Measured | Met |\n|---|--:|--:|---|",
+        *(line for line, _ in bench.verdicts),
+        sep="\n",
+    )
+    if options.chart and bench.bars:
+        draw(bench.bars, options.chart)
+    sys.exit(not all(holds for _, holds in bench.verdicts))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+"""The demo, as the README shows it and as a wheel delivers it."""
+
+import asyncio
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_a_wheel_installed_elsewhere_needs_no_broker_and_its_demo_prints_what_the_readme_shows(tmp_path):
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    [wheel], scripts = tmp_path.glob("*.whl"), tmp_path / "venv" / "bin"
+    install = (scripts / "pip", "install", "--constraint", ROOT / "constraints.txt")
+
+    run(*install, wheel, cwd=tmp_path)
+    without_extra = subprocess.run(
+        [scripts / "idbridge", "demo"], env={"PATH": ""}, capture_output=True, text=True, check=False
+    )
+    run(*install, f"{wheel}[demo]", cwd=tmp_path)
+    output = run(scripts / "idbridge", "demo", cwd=tmp_path)
+
+    assert (without_extra.returncode, "`demo` extra" in without_extra.stderr) == (1, True)
+    assert f"$ make demo\n{output}```" in (ROOT / "README.md").read_text()
+
+
+async def test_keep_stays_up_and_its_suggestion_works(tmp_path):
+    demo = await asyncio.create_subprocess_exec(
+        Path(sys.executable).with_name("idbridge"), "demo", "--keep", cwd=tmp_path, stdout=subprocess.PIPE
+    )
+    try:
+        output = (await demo.stdout.readuntil(b"--wait\n")).decode()
+        suggestion = shlex.split(output.splitlines()[-1])
+        sent = await asyncio.to_thread(run, "env", *suggestion, cwd=tmp_path)
+        async with httpx.AsyncClient(trust_env=False) as client:
+            metrics = (await client.get(re.search(r"http\S+/metrics", output)[0])).text
+    finally:
+        demo.terminate()
+
+    assert await demo.wait() == 0
+    with pytest.raises(ConnectionRefusedError):
+        await asyncio.open_connection(*re.search(r"Kafka +(\S+):(\d+)", output).groups())
+    assert "applied" in sent
+    assert 'idbridge_retries_total{target="inforouter"} 1.0' in metrics
