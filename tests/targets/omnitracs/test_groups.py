@@ -269,6 +269,40 @@ async def test_one_company_does_not_wait_for_another(bridge, sim):
     ],
 )
 async def test_a_command_takes_the_documented_number_of_calls(bridge, sim, type, data, calls):
+    sim.directory.add_group("First", users={"CY"})
+    await bridge.run(RENAME, group="First", new_name="Second")  # Shows that members survive a rename.
+    sim.reset_stats()
+
     result = await bridge.run(type, **data)
 
     assert (result["status"], sim.stats.calls) == ("applied", calls)
+
+
+@pytest.mark.parametrize("lose_answers", [False, True])
+async def test_members_of_every_type_are_put_back_where_a_rename_drops_them(
+    bridge, sim, any_portal, lose_answers
+):
+    sim.switches.members_survive_rename = False
+    vehicles = {f"V{number}" for number in range(1500)}
+    sim.directory.add_group("Fleet", users={"ADA"}, vehicles=vehicles, drivers={"D1"})
+    sim.faults.lose_answer(writes_only=True, probability=lose_answers)
+
+    for name, new_name in (("Fleet", "Depot"), ("Depot", "Yard")):
+        result = await bridge.run(RENAME, group=name, new_name=new_name)
+
+        group = sim.directory.group(new_name)
+        assert (group.users, group.vehicles, group.drivers) == ({"ADA"}, vehicles, {"D1"})
+        assert (result["status"], [step["status"] for step in result["steps"]]) == (
+            "applied",
+            ["done", "done"],
+        )
+
+
+async def test_a_rename_whose_members_cannot_be_put_back_is_partial_and_lists_them(bridge, sim):
+    sim.switches.members_survive_rename = False
+    sim.faults.refuse(4, "not permitted", operation="addGlobalGroupMembers")
+
+    result = await bridge.run(RENAME, group="South", new_name="West")
+
+    assert (result["status"], result["remaining"]) == ("partial", ["restore_members West"])
+    assert sorted(member["id"] for member in result["before"]["members"]) == ["ADA", "BOB"]

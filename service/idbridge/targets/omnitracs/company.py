@@ -56,7 +56,12 @@ class Company:
 
     async def add_member(self, group: str, user: str, authorize: Authorize) -> bool:
         """False if the portal hands the user back as not added. It gives no reason."""
-        fields: Fields = {"companyId": self.id, "groupId": group, "membersToAdd": _only(user)}
+        return await self.add_members(group, [Member(user)], authorize)
+
+    async def add_members(self, group: str, members: list[Member], authorize: Authorize) -> bool:
+        """Whether the portal added them all."""
+        added: Fields = {"GlobalGroupMember": [member.to_wire() for member in members]}
+        fields: Fields = {"companyId": self.id, "groupId": group, "membersToAdd": added}
         return not any(records_in(await self._client.call("addGlobalGroupMembers", fields, authorize)))
 
     async def remove_member(self, group: str, user: str, authorize: Authorize) -> None:

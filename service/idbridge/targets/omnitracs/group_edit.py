@@ -10,6 +10,7 @@ from dataclasses import asdict, replace
 from idbridge.messages.commands import GroupRenameRequested, GroupUpdateRequested
 from idbridge.messages.errors import ErrorCode
 from idbridge.targets.failures import Refused
+from idbridge.targets.omnitracs.member_keeping import MemberKeeper
 from idbridge.targets.omnitracs.records import Group
 from idbridge.targets.omnitracs.task import Task, outcome_unknown
 from idbridge.targets.outcome import Outcome, applied, unchanged
@@ -20,9 +21,9 @@ RENAME, UPDATE = "rename_group", "update_group"
 _ATTRIBUTES = {"description", "limit_history", "visible_to_unlimited_users"}
 
 
-async def edit_group(data: Edit, task: Task) -> Outcome:
+async def edit_group(data: Edit, task: Task, keeper: MemberKeeper) -> Outcome:
     resumed = bool(task.intent)
-    current = await _still_to_edit(data, task) if resumed else await _prepare(data, task)
+    current = await _still_to_edit(data, task) if resumed else await _prepare(data, task, keeper)
     if current is None and not resumed:
         return unchanged("the group is already as asked")
     if current is not None:
@@ -38,7 +39,10 @@ async def edit_group(data: Edit, task: Task) -> Outcome:
                 raise
         if task.intent["new_name"] == "own":
             await _confirm_spelling(current, data, task)
-    task.mark_all()
+    for step in task.attempt.steps:
+        if step.action in (RENAME, UPDATE):
+            task.attempt.mark(step.action, step.subject)
+    await keeper.restore(task, data.new_name or data.group)
     return applied()
 
 
@@ -47,7 +51,7 @@ def _edited(group: Group, data: Edit) -> Group:
     return replace(edited, name=data.new_name) if data.new_name and data.new_name != data.group else edited
 
 
-async def _prepare(data: Edit, task: Task) -> Group | None:
+async def _prepare(data: Edit, task: Task, keeper: MemberKeeper) -> Group | None:
     """Records the intent and returns the group, unless nothing has to change."""
     current = await task.company.group(data.group)
     if current is None:
@@ -62,6 +66,7 @@ async def _prepare(data: Edit, task: Task) -> Group | None:
         if isinstance(holder, Group) and holder.name != current.name:
             raise _taken(holder)
         new_name = "own" if isinstance(holder, Group) else holder
+        await keeper.record(task, current.name)
         task.attempt.plan(RENAME, current.name)
     if not wanted.has_attributes_of(current):
         task.attempt.plan(UPDATE, current.name)

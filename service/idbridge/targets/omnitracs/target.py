@@ -16,6 +16,7 @@ from idbridge.targets.omnitracs.company import Company
 from idbridge.targets.omnitracs.diagnosis import diagnose, knock
 from idbridge.targets.omnitracs.group_edit import edit_group
 from idbridge.targets.omnitracs.group_life import create_group, delete_group
+from idbridge.targets.omnitracs.member_keeping import MemberKeeper
 from idbridge.targets.omnitracs.members import add_member, remove_member
 from idbridge.targets.omnitracs.offboarding import offboard
 from idbridge.targets.omnitracs.reactivation import reactivate
@@ -31,6 +32,7 @@ class Omnitracs:
         self._settings = settings
         self._client = SoapClient(settings, metrics, clock)
         self._rosters = RosterReader()
+        self._keeper = MemberKeeper(self._rosters)
         self._default_company = settings.omnitracs_company_id or settings.omnitracs_account()[1]
 
     @property
@@ -47,7 +49,7 @@ class Omnitracs:
         task = Task(self._company(data.company_id), attempt, settings, data.dry_run or settings.dry_run)
         match data:
             case commands.GroupRenameRequested() | commands.GroupUpdateRequested():
-                return await edit_group(data, task)
+                return await edit_group(data, task, self._keeper)
             case commands.GroupCreateRequested():
                 return await create_group(data, task)
             case commands.GroupDeleteRequested():
