@@ -93,7 +93,7 @@ async def test_role_and_protected_groups_never_reach_the_successor(
 
     assert ever - {"Finance"} == {"Staff"}
     assert result["status"] == ("applied" if removal_works else "partial")
-    assert (access("cy")[0] == []) is removal_works
+    assert (access("cy")[0] == ([] if type == "UserOffboarded" else ["Board"])) is removal_works
 
 
 @pytest.mark.parametrize(

@@ -33,10 +33,14 @@ async def transfer_memberships(data: MembershipTransferRequested, task: Task) ->
     if not heir.enabled:
         raise Refused(ErrorCode.ACCOUNT_DISABLED, f"User {heir.name!r} is disabled.")
     current, held = await task.groups.of_user(source.name), await task.groups.of_user(heir.name)
+    protected = [group for group in current if task.settings.protects_group(group.name, group.domain)]
+    current = [group for group in current if group not in protected]
+    for group in protected:
+        task.warn(f"{source.name!r} keeps {str(group)!r}, which is protected.")
 
     if (intent := attempt.intent) is None:
         if not current:
-            return unchanged("the user is in no group")
+            return unchanged("the user is in no group that may move", warnings=task.warnings)
         attempt.before = {
             "user_id": source.id,
             "groups": [str(group) for group in current],
@@ -61,7 +65,7 @@ async def transfer_memberships(data: MembershipTransferRequested, task: Task) ->
     moving = {group.id for group in recorded if not task.withholds(group)}
     # Once anything has landed, the plain calls below finish the job.
     untouched = len(held) == intent["held"] and moving == {g.id for g in current if not task.withholds(g)}
-    bulk = moving and untouched and await shed_withheld_groups(task, source)
+    bulk = moving and untouched and not protected and await shed_withheld_groups(task, source)
     if bulk and (warning := await _move_all(task, source, heir)):
         intent = intent | {"warning": warning}
         await attempt.record_intent(intent)
