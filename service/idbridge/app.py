@@ -96,8 +96,7 @@ class Service:
             return await PartitionWorker.take_over(engine, journal, position=position, grace=grace)
 
         for gate in gates.values():
-            gate.suspect()  # Logs in, and gives `target_up` its first value.
-        await running.enter_async_context(self._in_background(*(gate.watch() for gate in gates.values())))
+            await running.enter_async_context(self._in_background(gate.watch(), gate.check_regularly()))
         consumer = await running.enter_async_context(open_consumer(engine, take_over, self._fail))
         watchdog = Watchdog(consumer, engine, layout.journal_retention)
         self._health.is_ready = lambda: consumer.assignment.is_ready

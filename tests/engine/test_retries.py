@@ -150,3 +150,14 @@ async def test_a_lapsed_lease_stops_writes_and_results_until_it_is_renewed(sim, 
     tenure.renew(until=float("inf"))
     await bridge.settled()
     assert bridge.result_of(id)["status"] == "applied"
+
+
+async def test_an_idle_service_notices_an_outage_and_its_end(sim, bridge):
+    checking = asyncio.create_task(bridge.gates["inforouter"].check_regularly())
+
+    for change, up in ((sim.faults.end_outage, 1), (sim.faults.start_outage, 0), (sim.faults.end_outage, 1)):
+        change()
+        await eventually(lambda up=up: bridge.metric("target_up", target="inforouter") == up)
+
+    checking.cancel()
+    assert bridge.commands == []

@@ -12,6 +12,7 @@ from idbridge.telemetry.metrics import Metrics
 # A command also waits on Kafka, so it takes several to keep one HTTP slot busy.
 # Each may make one call as an outage begins, so no more than it takes.
 COMMANDS_PER_CALL = 5
+CHECK_INTERVAL = 300.0
 FIRST_PROBE_PAUSE = 0.5
 LONGEST_PROBE_PAUSE = 5.0
 LONGEST_RETRY_AFTER = 300.0
@@ -61,9 +62,11 @@ class Gate:
             self._suspected.set()
         return await asyncio.shield(self._verdict)
 
-    def suspect(self) -> None:
-        """Ask for a probe soon, without waiting for it."""
-        self._suspected.set()
+    async def check_regularly(self) -> None:
+        """Logs in at start-up, and lets an idle service notice an outage before a command does."""
+        while True:
+            self._suspected.set()
+            await self._clock.sleep(CHECK_INTERVAL)
 
     async def watch(self) -> None:
         """Runs for the life of the service."""

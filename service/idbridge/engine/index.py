@@ -13,7 +13,8 @@ _SCHEMA = """
 PRAGMA journal_mode = OFF;
 PRAGMA synchronous = OFF;
 PRAGMA locking_mode = EXCLUSIVE;
-PRAGMA cache_size = -1024;
+PRAGMA cache_size = -16384;
+PRAGMA soft_heap_limit = 20000000;  -- For all partitions together.
 CREATE TABLE entries (key TEXT PRIMARY KEY, epoch INTEGER, written_at REAL, counted_at REAL, body BLOB);
 CREATE INDEX entries_by_age ON entries (written_at);
 CREATE TABLE watermarks (subject TEXT PRIMARY KEY, occurred_at REAL, written_at REAL);

@@ -42,7 +42,10 @@ async def read_status(scanner: Scanner) -> ServiceStatus:
         )
         for number, span in sorted((await scanner.spans(topic)).items())
     ]
-    causes = Counter(letter.code for letter in await read_letters(scanner) if letter.state == WAITING)
+    # A dry-run service creates no dead-letter topic.
+    never_ran = not committed and scanner.settings.topics.dead_letters not in scanner.partitions
+    letters = [] if never_ran else await read_letters(scanner)
+    causes = Counter(letter.code for letter in letters if letter.state == WAITING)
     return ServiceStatus(
         group=scanner.settings.kafka_group_id,
         state=state,

@@ -63,7 +63,11 @@ class Metrics:
         self.assigned_partitions = gauge("assigned_partitions", "Partitions that this instance owns.")
         self.brake_used = gauge("brake_used", "Deletions and offboardings in the last hour.", "partition")
         self.brake_engaged = gauge("brake_engaged", "1 while further ones would be held.", "partition")
-        self.target_up = gauge("target_up", "0 while the target is down or refuses the login.", "target")
+        self.target_up = gauge(
+            "target_up",
+            "0 while the target is down or refuses the login. Checked after a failure, and every 5 minutes.",
+            "target",
+        )
         self.login_refused = gauge("target_login_refused", "1 while the target refuses the login.", "target")
         self.calls = counter(
             "target_calls_total", "HTTP calls: `2xx` to `5xx`, or `error`.", "target", "operation", "outcome"
