@@ -103,7 +103,10 @@ async def test_a_rename_onto_a_taken_name_still_fails_after_a_crash(any_portal, 
 @pytest.mark.parametrize(
     ("command", "intents"),
     [
-        (rename("North", "West"), [{"group": NORTH, "new_name": "free"}]),
+        (
+            rename("North", "West"),
+            [{"group": NORTH, "new_name": "free", "members": [["ADA", "2"], ["T1", "0"]]}],
+        ),
         (SCRIPTS["update"][0], [{"group": NORTH, "new_name": None}]),
         (("GroupCreateRequested", {"group": "West"}), [{"name": "free"}]),
         (("GroupDeleteRequested", {"group": "North"}), [{"group": NORTH}]),

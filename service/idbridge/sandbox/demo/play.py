@@ -82,5 +82,5 @@ def _show_addresses(say: Say, stage: Stage) -> None:
         f"  Log        {stage.log_file}\n"
         "Try, in another terminal:\n"
         f"  IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS={stage.broker} "
-        f"{shlex.quote(sys.argv[0])} send create-group Pilots --wait"
+        f"{shlex.quote(sys.argv[0])} send create-group --group Pilots --wait"
     )

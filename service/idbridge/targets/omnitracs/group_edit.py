@@ -3,6 +3,7 @@
 A group has no id but its name, so the intent holds what was under both names:
 `{"group": <the group as it was>, "new_name": "free" | "unknown" | "own" | null}`.
 "own" says that the portal finds this very group under the new name, and null that there is no new name.
+`MemberKeeper` may add `"members": [[<id>, <type>], ...]`.
 """
 
 from dataclasses import asdict, replace
@@ -61,16 +62,17 @@ async def _prepare(data: Edit, task: Task, keeper: MemberKeeper) -> Group | None
     if wanted == current:
         return None
     new_name: str | None = None
+    members = {}
     if wanted.name != current.name:
         holder = await task.holder_of(wanted.name)
         if isinstance(holder, Group) and holder.name != current.name:
             raise _taken(holder)
         new_name = "own" if isinstance(holder, Group) else holder
-        await keeper.record(task, current.name)
+        members = await keeper.record(task, current.name)
         task.attempt.plan(RENAME, current.name)
     if not wanted.has_attributes_of(current):
         task.attempt.plan(UPDATE, current.name)
-    await task.attempt.record_intent({"group": asdict(current), "new_name": new_name})
+    await task.attempt.record_intent({"group": asdict(current), "new_name": new_name, **members})
     return current
 
 

@@ -15,15 +15,15 @@ class MemberKeeper:
         self._rosters = rosters
         self._members_survive = False
 
-    async def record(self, task: Task, name: str) -> None:
-        """Call before the intent, which stores `before`."""
-        if not self._members_survive and (members := (await self._rosters.read(task.company, name)).members):
-            task.attempt.before["members"] = [member.to_before() for member in members]
+    async def record(self, task: Task, name: str) -> dict[str, list[list[str]]]:
+        """What to add to the rename's intent."""
+        members = [] if self._members_survive else (await self._rosters.read(task.company, name)).members
+        return {"members": [[member.id, member.type] for member in members]} if members else {}
 
     async def restore(self, task: Task, name: str) -> None:
         """Call after the rename. Puts the members back if it emptied the group."""
         attempt = task.attempt
-        recorded = [Member.from_before(member) for member in attempt.before.get("members", ())]
+        recorded = [Member(*member) for member in task.intent.get("members", ())]
         if not recorded:
             return
         missing = await self._missing(task, name, recorded)
@@ -31,6 +31,7 @@ class MemberKeeper:
             if len(missing) < len(recorded):  # Any that are missing, someone else removed.
                 self._members_survive = True
                 return
+            attempt.before["members"] = [member.to_before() for member in recorded]
             attempt.plan(RESTORE, name)
             await attempt.record_intent(task.intent)
         for start in range(0, len(missing), MOST_IN_A_CALL):

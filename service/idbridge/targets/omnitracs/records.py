@@ -76,11 +76,6 @@ class Member:
     def read(cls, fields: Fields) -> Self:
         return cls(read_id(fields), _required(fields, "type").strip())
 
-    @classmethod
-    def from_before(cls, member: Mapping[str, str]) -> Self:
-        numbers = {word: number for number, word in MEMBER_TYPES.items()}
-        return cls(member["id"], numbers.get(member["type"], member["type"]))
-
     def to_wire(self) -> Fields:
         return {"id": self.id, "type": self.type}
 
