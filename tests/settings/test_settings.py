@@ -43,7 +43,7 @@ def test_a_wrong_setting_is_named_and_its_value_is_not_shown(variables, named):
     assert "hunter2" not in str(raised.value)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_dotenv_file_is_read_and_the_environment_wins(tmp_path, encoding):
     (tmp_path / ".env").write_text("IDBRIDGE_DRY_RUN=true\r\nIDBRIDGE_BRAKE_LIMIT=5\r\nOTHER=1\r\n", encoding)
 
@@ -52,10 +52,19 @@ def test_a_dotenv_file_is_read_and_the_environment_wins(tmp_path, encoding):
     assert (settings.dry_run, settings.brake_limit) == (True, 7)
 
 
-def test_a_dotenv_file_in_utf16_is_refused_with_the_cause(tmp_path):
-    (tmp_path / ".env").write_text("IDBRIDGE_DRY_RUN=true\n", "utf-16")
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"IDBRIDGE_PROTECTED_GROUPS=Tr\xe9sorerie\n", "not UTF-8"),
+        (b"A=1\n\nIDBRIDGE_DRY_RUN: true\n", "Line 3 "),
+        (b"IDBRIDGE_DRY_RUN\n", "Line 1 "),
+        (b"IDBRIDGE_INFOROUTER_PASSWORD='unclosed\n", "Line 1 "),
+    ],
+)
+def test_a_dotenv_file_that_would_be_misread_is_refused_with_the_cause(tmp_path, content, cause):
+    (tmp_path / ".env").write_bytes(content)
 
-    with pytest.raises(SettingsError, match="not UTF-8"):
+    with pytest.raises(SettingsError, match=cause):
         load()
 
 

@@ -16,7 +16,7 @@ from idbridge.kafka.scan import explained
 from idbridge.kafka.security import connection_problem
 from idbridge.kafka.topics import find_problems, partition_counts, topic_configs, topic_specs
 from idbridge.settings import Settings, SettingsError
-from idbridge.settings.base import PREFIX, variable
+from idbridge.settings.base import PREFIX, dotenv_encoding, variable
 from idbridge.settings.kafka import KafkaSettings
 from idbridge.targets.base import Finding
 from idbridge.targets.registry import open_targets
@@ -44,8 +44,8 @@ async def examine() -> list[Finding]:
 
 def _misspelt_variables() -> Iterator[Finding]:
     try:
-        given = {name.upper() for name in (*os.environ, *dotenv_values(".env", encoding="utf-8-sig"))}
-    except (OSError, UnicodeError):
+        given = {name.upper() for name in (*os.environ, *dotenv_values(".env", encoding=dotenv_encoding()))}
+    except (OSError, UnicodeError, SettingsError):
         return  # Loading the settings has said so.
     known = {field.upper() for field in Settings.model_fields}
     for name in sorted(name.removeprefix(PREFIX) for name in given if name.startswith(PREFIX)):

@@ -1,9 +1,11 @@
 """What all groups of settings share: where they come from, secrets, and short errors."""
 
 import re
+from io import StringIO
 from pathlib import Path
 from typing import Annotated, Self
 
+from dotenv.parser import parse_stream
 from pydantic import BeforeValidator, SecretStr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
@@ -48,8 +50,25 @@ class Secret:
 
 def _read_secret(file: Path) -> str:
     content = file.read_bytes()
-    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-    return content.decode("utf-16" if utf16 else "utf-8-sig").rstrip("\r\n")
+    return content.decode(_encoding_of(content)).rstrip("\r\n")
+
+
+def _encoding_of(content: bytes) -> str:
+    return "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+
+
+def dotenv_encoding() -> str:
+    """Also refuses a line that python-dotenv would skip: it may be the one that asks for a dry run."""
+    file = Path(".env")
+    content = file.read_bytes() if file.is_file() else b""
+    encoding = _encoding_of(content)
+    for line in parse_stream(StringIO(content.decode(encoding))):
+        if PREFIX in line.original.string.upper() and (line.error or (line.key and line.value is None)):
+            blank_lines = line.original.string[: -len(line.original.string.lstrip())].count("\n")
+            raise SettingsError(
+                f"Line {line.original.line + blank_lines} of the .env file is not NAME=value."
+            )
+    return encoding
 
 
 class SettingsGroup(BaseSettings):
@@ -58,7 +77,6 @@ class SettingsGroup(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
         env_file=".env",
-        env_file_encoding="utf-8-sig",
         env_ignore_empty=True,
         extra="ignore",
         frozen=True,
@@ -70,7 +88,7 @@ class SettingsGroup(BaseSettings):
     def load(cls) -> Self:
         """Read the environment and `.env`, or raise `SettingsError`."""
         try:
-            return cls()
+            return cls(_env_file_encoding=dotenv_encoding())
         except ValidationError as invalid:
             problems = [
                 (f"{variable(str(error['loc'][0]))}: " if error["loc"] else "")
