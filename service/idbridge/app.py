@@ -15,7 +15,7 @@ from idbridge.engine.worker import PartitionWorker
 from idbridge.intake.reader import read_record
 from idbridge.kafka.consumer import consumer_group, open_consumer
 from idbridge.kafka.journal_log import KafkaJournalLog
-from idbridge.kafka.producer import KafkaPublisher, open_producer
+from idbridge.kafka.producer import KafkaPublisher, Producer, producer_client
 from idbridge.kafka.topics import prepare_topics
 from idbridge.kafka.watchdog import Watchdog
 from idbridge.settings import Settings, SettingsError
@@ -80,7 +80,8 @@ class Service:
         port = await running.enter_async_context(telemetry)
 
         layout = await prepare_topics(settings, dry_run=settings.dry_run)
-        producer = await running.enter_async_context(open_producer(settings))
+        client = await running.enter_async_context(producer_client(settings, settings.stall_time))
+        producer = Producer(client, settings.stall_time)
         engine = Engine(
             settings=settings,
             read=lambda record: read_record(record.value, record.headers, settings),

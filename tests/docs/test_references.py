@@ -82,7 +82,6 @@ def test_the_runbook_has_a_remedy_for_every_error_code():
         "Kafka has not confirmed",
         "Kafka did not acknowledge",
         "Kafka refused",
-        "header name is not UTF-8",
         "A task died",
     ],
 )

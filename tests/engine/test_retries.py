@@ -161,3 +161,23 @@ async def test_an_idle_service_notices_an_outage_and_its_end(sim, bridge):
 
     checking.cancel()
     assert bridge.commands == []
+
+
+async def test_an_outage_during_the_last_try_of_many_steps_is_no_failure(sim, bridge_with):
+    for name in ("ada", "ben"):
+        sim.directory.add_user(name)
+    sim.directory.add_group("Staff", members=["ada"])
+
+    async def go_down(_):
+        sim.faults.start_outage()
+
+    sim.faults.after(go_down, operation="TransferUserTasks", times=1)
+
+    async with bridge_with(retry_attempts=1) as bridge:
+        id = bridge.send("UserOffboarded", user="ada", successor="ben")
+        await eventually(lambda: not bridge.gates["inforouter"].is_up)
+        sim.faults.end_outage()
+        await bridge.settled()
+
+    assert (bridge.result_of(id)["status"], bridge.dead_letters) == ("applied", [])
+    assert sim.snapshot()["groups"]["Staff"]["members"] == ["ben"]

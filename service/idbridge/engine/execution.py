@@ -122,7 +122,8 @@ class Execution:
             self._deadline = self._deadline or self._clock.monotonic() + self._settings.retry_deadline
             attempt.tries += not attempt.read_only
             raise
-        if attempt.is_last and outcome.status is Status.PARTIAL:
+        gave_up = outcome.error is not None and outcome.error.code is ErrorCode.ATTEMPTS_EXHAUSTED
+        if attempt.is_last and (gave_up or outcome.status is Status.PARTIAL):
             # On its last try a handler goes on past failures, and those may have been an outage.
             with self._tenure.waiting():
                 if not await self._gate.is_healthy():

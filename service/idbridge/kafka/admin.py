@@ -22,8 +22,7 @@ async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminCl
         try:
             await asyncio.wait_for(admin.start(), CONNECT_TIMEOUT)
         except (KafkaError, OSError) as error:
-            if problem := await connection_problem(settings, settings.kafka_bootstrap_servers.split(",")[0]):
-                raise FatalError(f"{problem.cause} {problem.fix}") from None
+            await raise_connection_problem(settings)
             raise FatalError(
                 f"Cannot connect to Kafka at {settings.kafka_bootstrap_servers} ({type(error).__name__}). "
                 "Check IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS, IDBRIDGE_KAFKA_SECURITY_PROTOCOL and the login."
@@ -31,6 +30,12 @@ async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminCl
         yield admin
     finally:
         await close_quietly(admin.close())
+
+
+async def raise_connection_problem(settings: KafkaSettings) -> None:
+    """After a failure: raises its cause, if a new connection to the first broker shows one."""
+    if problem := await connection_problem(settings, settings.kafka_bootstrap_servers.split(",")[0]):
+        raise FatalError(f"{problem.cause} {problem.fix}") from None
 
 
 async def close_quietly(closing: Awaitable[object]) -> None:

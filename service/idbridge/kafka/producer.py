@@ -68,19 +68,22 @@ class Producer:
 
 
 @asynccontextmanager
-async def open_producer(settings: KafkaSettings) -> AsyncIterator[Producer]:
+async def producer_client(
+    settings: KafkaSettings, deadline: float, compression: str | None = None
+) -> AsyncIterator[AIOKafkaProducer]:
     client = AIOKafkaProducer(
         **connection_options(settings),
         enable_idempotence=True,
+        compression_type=compression,
         max_batch_size=256 * 1024,
         max_request_size=2 * DEAD_LETTER_MAX_BYTES,
     )
     try:
         try:
-            await asyncio.wait_for(client.start(), settings.stall_time)
+            await asyncio.wait_for(client.start(), deadline)
         except (KafkaError, TimeoutError) as error:
             raise FatalError(f"Cannot start a Kafka producer: {type(error).__name__}.") from None
-        yield Producer(client, settings.stall_time)
+        yield client
     finally:
         await close_quietly(client.stop())
 

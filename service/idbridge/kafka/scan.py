@@ -10,8 +10,8 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from idbridge.engine.ports import FatalError
-from idbridge.kafka.admin import admin_client, close_quietly
-from idbridge.kafka.security import connection_options, connection_problem
+from idbridge.kafka.admin import admin_client, close_quietly, raise_connection_problem
+from idbridge.kafka.security import connection_options
 from idbridge.kafka.topics import partition_counts
 from idbridge.settings.kafka import KafkaSettings
 
@@ -29,8 +29,6 @@ def explained(doing: str) -> Iterator[None]:
         yield
     except TimeoutError:
         raise FatalError(f"Cannot {doing}: Kafka did not answer in time.") from None
-    except UnicodeDecodeError:
-        raise FatalError(f"Cannot {doing}: a record's header name is not UTF-8.") from None
     except KafkaError as error:
         name = type(error).__name__
         denied = "Authorization" in name
@@ -116,17 +114,16 @@ class Scanner:
 @asynccontextmanager
 async def open_scanner(settings: KafkaSettings) -> AsyncIterator[Scanner]:
     async with AsyncExitStack() as clients:
+        admin = await clients.enter_async_context(admin_client(settings))
         try:
-            scanner = await _connect(settings, clients)
+            scanner = await _connect(settings, admin, clients)
         except FatalError:
-            if problem := await connection_problem(settings, settings.kafka_bootstrap_servers.split(",")[0]):
-                raise FatalError(f"{problem.cause} {problem.fix}") from None
+            await raise_connection_problem(settings)
             raise
         yield scanner
 
 
-async def _connect(settings: KafkaSettings, clients: AsyncExitStack) -> Scanner:
-    admin = await clients.enter_async_context(admin_client(settings))
+async def _connect(settings: KafkaSettings, admin: AIOKafkaAdminClient, clients: AsyncExitStack) -> Scanner:
     consumer = AIOKafkaConsumer(
         **connection_options(settings),
         enable_auto_commit=False,

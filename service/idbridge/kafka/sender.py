@@ -10,13 +10,11 @@ from contextlib import AsyncExitStack
 from itertools import islice
 from typing import Self
 
-from aiokafka import AIOKafkaProducer
 from aiokafka.structs import RecordMetadata
 from pydantic import ValidationError
 
-from idbridge.kafka.admin import close_quietly
+from idbridge.kafka.producer import producer_client
 from idbridge.kafka.scan import PATIENCE, explained, open_scanner
-from idbridge.kafka.security import connection_options
 from idbridge.messages.envelope import CLOUDEVENT_HEADERS, Command
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.results import Origin, Result, Status
@@ -40,10 +38,7 @@ class CommandSender:
             self._scanner.require(topics.commands)
             spans = await self._scanner.spans(topics.results)
             self._results_from = {partition: span.stop for partition, span in spans.items()}
-            self._producer = AIOKafkaProducer(**connection_options(self._settings), enable_idempotence=True)
-            clients.push_async_callback(lambda: close_quietly(self._producer.stop()))
-            with explained("start a Kafka producer"):
-                await asyncio.wait_for(self._producer.start(), PATIENCE)
+            self._producer = await clients.enter_async_context(producer_client(self._settings, PATIENCE))
             self._clients = clients.pop_all()
         return self
 

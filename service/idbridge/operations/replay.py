@@ -1,19 +1,15 @@
 """Plans and carries out replays and discards."""
 
-import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from aiokafka import AIOKafkaProducer, ConsumerRecord
+from aiokafka import ConsumerRecord
 
 from idbridge.engine.ports import FatalError
-from idbridge.kafka.admin import close_quietly
-from idbridge.kafka.producer import Producer
-from idbridge.kafka.scan import PATIENCE, Scanner, explained
-from idbridge.kafka.security import connection_options
-from idbridge.kafka.topics import DEAD_LETTER_MAX_BYTES
+from idbridge.kafka.producer import Producer, producer_client
+from idbridge.kafka.scan import PATIENCE, Scanner
 from idbridge.messages.dead_letters import Header
 from idbridge.messages.envelope import Command
 from idbridge.messages.errors import ErrorCode
@@ -207,17 +203,8 @@ def _decide(letter: Letter, action: Action, reason: str | None) -> Decision:
 @asynccontextmanager
 async def _deciding(scanner: Scanner, *, compress: bool = False) -> AsyncIterator[Producer]:
     await create_decisions_topic(scanner)
-    client = AIOKafkaProducer(
-        **connection_options(scanner.settings),
-        enable_idempotence=True,
-        max_request_size=2 * DEAD_LETTER_MAX_BYTES,
-        compression_type="gzip" if compress else None,
-    )
     try:
-        with explained("start a Kafka producer"):
-            await asyncio.wait_for(client.start(), PATIENCE)
-        yield Producer(client, PATIENCE)
+        async with producer_client(scanner.settings, PATIENCE, "gzip" if compress else None) as client:
+            yield Producer(client, PATIENCE)
     except FatalError as error:
         raise FatalError(f"{error} It is safe to run this again once that is fixed.") from None
-    finally:
-        await close_quietly(client.stop())
