@@ -27,12 +27,14 @@ class Bench:
         self.address, self.runs = address, runs
         self.rows, self.verdicts, self.bars = [], [], {}
 
-    async def rate(self, work, workload, *, latency, runs=None, **options):
-        """The median of each figure, but the highest peak and memory."""
+    async def rate(self, work, workload, *, latency, **options):
         measured = [
-            await measure(self.address, workload, latency=latency, **options)
-            for _ in range(runs or self.runs)
+            await measure(self.address, workload, latency=latency, **options) for _ in range(self.runs)
         ]
+        return self.summarise(work, measured, latency, **options)
+
+    def summarise(self, work, measured, latency, **options):
+        """The median of each figure, but the highest peak and memory."""
         run = Run(*map(statistics.median, zip(*map(astuple, measured), strict=True)))
         run.peak_calls = max(each.peak_calls for each in measured)
         run.megabytes = max(each.megabytes for each in measured)
@@ -108,10 +110,13 @@ class Bench:
         self.check("Global groups: rate with 100 over rate with 10,000", small.rate / large.rate, "<=", 2)
 
     async def backlog(self):
-        short, long = [
-            await self.rate(f"{count:,} renames", workloads.renames(count, directory=5000), latency=0, runs=1)
-            for count in (20_000, 200_000)
+        # A shared machine's speed drifts within minutes, so short runs go before and after the long one.
+        measured = [
+            await measure(self.address, workloads.renames(count, directory=5000), latency=0)
+            for count in (20_000, 20_000, 200_000, 20_000, 20_000)
         ]
+        short = self.summarise("20,000 renames", measured[:2] + measured[3:], 0)
+        long = self.summarise("200,000 renames", measured[2:3], 0)
         self.check(
             "200,000 commands against 20,000: change in rate", abs(long.rate / short.rate - 1), "<=", 0.2
         )
