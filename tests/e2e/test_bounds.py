@@ -15,6 +15,7 @@ def memory_of(service):
     return psutil.Process(service.process.pid).memory_info().rss
 
 
+@pytest.mark.timeout(900)  # It writes 400,000 records.
 async def test_a_backlog_and_a_journal_of_200000_each_fit_in_200_megabytes(stack, sim):
     await stack.connect()
     await fill_journal(stack, 200_000)

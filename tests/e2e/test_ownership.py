@@ -81,7 +81,7 @@ class TestWhenTheBrokerGoesAway:
             yield running
 
     async def test_a_restart_under_load_loses_nothing_and_the_service_lives(self, own_broker, stack, sim):
-        sim.latency = 0.02
+        sim.latency = 0.2  # So that work is left however long the broker takes to stop.
         ids = await stack.send_all(seed_swaps(sim, 400))
         service = await stack.start()
 
@@ -91,6 +91,7 @@ class TestWhenTheBrokerGoesAway:
             await asyncio.to_thread(shut_down)
             assert sim.stats.changes < len(ids)
             await asyncio.to_thread(own_broker.start)
+        sim.latency = 0
 
         await assert_swapped_once(stack, sim, ids)
         assert service.process.returncode is None

@@ -1,8 +1,8 @@
 """Connects to the brokers, and says plainly why when it cannot."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
@@ -13,6 +13,20 @@ from idbridge.settings.kafka import KafkaSettings
 
 CONNECT_TIMEOUT = 20
 CLOSE_TIMEOUT = 5
+
+
+@contextmanager
+def explained(doing: str) -> Iterator[None]:
+    """Turns the client's errors into a `FatalError` that says what was being done."""
+    try:
+        yield
+    except TimeoutError:
+        raise FatalError(f"Cannot {doing}: Kafka did not answer in time.") from None
+    except KafkaError as error:
+        name = type(error).__name__
+        denied = "Authorization" in name
+        hint = " Grant the ACLs listed in docs/security.md." if denied else " Try `idbridge doctor`."
+        raise FatalError(f"Cannot {doing}: {name}.{hint}") from None
 
 
 @asynccontextmanager

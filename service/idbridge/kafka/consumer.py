@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError
 
 from idbridge.engine.context import Engine
 from idbridge.engine.ports import FatalError
-from idbridge.kafka.admin import close_quietly
+from idbridge.kafka.admin import close_quietly, explained
 from idbridge.kafka.assignment import Assignment, TakeOver
 from idbridge.kafka.security import connection_options
 from idbridge.messages.records import Record
@@ -107,10 +107,8 @@ async def open_consumer(
     )
     assignment = Assignment(client, engine, take_over, fail)
     try:
-        try:
+        with explained("start a Kafka consumer"):
             await asyncio.wait_for(client.start(), settings.stall_time)
-        except (KafkaError, TimeoutError) as error:
-            raise FatalError(f"Cannot start a Kafka consumer: {type(error).__name__}.") from None
         client.subscribe([settings.topics.commands], listener=assignment)
         yield CommandConsumer(client, assignment, engine)
     finally:

@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.structs import RecordMetadata
 
 from idbridge.engine.ports import FatalError
-from idbridge.kafka.admin import close_quietly
+from idbridge.kafka.admin import close_quietly, explained
 from idbridge.kafka.security import connection_options
 from idbridge.kafka.topics import DEAD_LETTER_MAX_BYTES
 from idbridge.messages.dead_letters import DeadLetter
@@ -79,10 +79,8 @@ async def producer_client(
         max_request_size=2 * DEAD_LETTER_MAX_BYTES,
     )
     try:
-        try:
+        with explained("start a Kafka producer"):
             await asyncio.wait_for(client.start(), deadline)
-        except (KafkaError, TimeoutError) as error:
-            raise FatalError(f"Cannot start a Kafka producer: {type(error).__name__}.") from None
         yield client
     finally:
         await close_quietly(client.stop())

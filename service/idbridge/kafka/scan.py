@@ -1,16 +1,15 @@
 """Reads stretches of topics outside any consumer group. It commits nothing and creates no topic."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
 
 from idbridge.engine.ports import FatalError
-from idbridge.kafka.admin import admin_client, close_quietly, raise_connection_problem
+from idbridge.kafka.admin import admin_client, close_quietly, explained, raise_connection_problem
 from idbridge.kafka.security import connection_options
 from idbridge.kafka.topics import partition_counts
 from idbridge.settings.kafka import KafkaSettings
@@ -20,20 +19,6 @@ POLL_MS = 100
 
 #: Partition to offsets.
 Spans = Mapping[int, range]
-
-
-@contextmanager
-def explained(doing: str) -> Iterator[None]:
-    """Turns the client's errors into a `FatalError` that says what was being done."""
-    try:
-        yield
-    except TimeoutError:
-        raise FatalError(f"Cannot {doing}: Kafka did not answer in time.") from None
-    except KafkaError as error:
-        name = type(error).__name__
-        denied = "Authorization" in name
-        hint = " Grant the ACLs listed in docs/security.md." if denied else " Try `idbridge doctor`."
-        raise FatalError(f"Cannot {doing}: {name}.{hint}") from None
 
 
 @dataclass

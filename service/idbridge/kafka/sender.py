@@ -13,8 +13,9 @@ from typing import Self
 from aiokafka.structs import RecordMetadata
 from pydantic import ValidationError
 
+from idbridge.kafka.admin import explained
 from idbridge.kafka.producer import producer_client
-from idbridge.kafka.scan import PATIENCE, explained, open_scanner
+from idbridge.kafka.scan import PATIENCE, open_scanner
 from idbridge.messages.envelope import CLOUDEVENT_HEADERS, Command
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.results import Origin, Result, Status

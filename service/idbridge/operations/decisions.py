@@ -9,8 +9,9 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, ValidationError
 
 from idbridge.engine.ports import FatalError
+from idbridge.kafka.admin import explained
 from idbridge.kafka.producer import Producer
-from idbridge.kafka.scan import Scanner, explained
+from idbridge.kafka.scan import Scanner
 from idbridge.kafka.topics import TopicSpec, create_missing
 from idbridge.settings.kafka import KafkaSettings
 

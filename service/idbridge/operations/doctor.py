@@ -11,8 +11,7 @@ from dotenv import dotenv_values
 
 from idbridge.clock import Clock
 from idbridge.engine.ports import FatalError
-from idbridge.kafka.admin import admin_client
-from idbridge.kafka.scan import explained
+from idbridge.kafka.admin import admin_client, explained
 from idbridge.kafka.security import connection_problem
 from idbridge.kafka.topics import find_problems, partition_counts, topic_configs, topic_specs
 from idbridge.settings import Settings, SettingsError

@@ -9,7 +9,8 @@ from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import KafkaError, NoError, for_code
 from tenacity import AsyncRetrying, retry_if_exception, stop_after_delay, wait_fixed
 
-from idbridge.kafka.scan import PATIENCE, Scanner, explained
+from idbridge.kafka.admin import explained
+from idbridge.kafka.scan import PATIENCE, Scanner
 
 
 @dataclass(frozen=True, slots=True)

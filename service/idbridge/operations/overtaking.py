@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
 
-from idbridge.kafka.scan import Scanner, Spans, explained
+from idbridge.kafka.admin import explained
+from idbridge.kafka.scan import Scanner, Spans
 from idbridge.kafka.topics import topic_configs
 from idbridge.messages.dead_letters import Header
 from idbridge.messages.envelope import Command
