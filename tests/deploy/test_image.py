@@ -39,7 +39,11 @@ def test_the_pins_are_exact_and_satisfy_the_project():
     pins = {canonicalize_name(name, validate=True): pin for name, pin in (line.split("==") for line in lines)}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
-    for needed in map(Requirement, project["dependencies"] + project["optional-dependencies"]["msk"]):
+    extras = [
+        each for name in ("console", "gateway", "msk") for each in project["optional-dependencies"][name]
+    ]
+
+    for needed in map(Requirement, project["dependencies"] + extras):
         assert pins[canonicalize_name(needed.name)] in needed.specifier, needed
 
 
