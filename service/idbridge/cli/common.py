@@ -198,6 +198,14 @@ def print_json(document: object) -> None:
     typer.echo(json.dumps(document, indent=2))
 
 
+def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """In UTF-8, whatever the locale."""
+    from idbridge.operations.spreadsheets import csv_lines
+
+    sys.stdout.buffer.writelines(line.encode() for line in csv_lines(headings, rows))
+    sys.stdout.buffer.flush()
+
+
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:
     """Labels and values. Those with no value are left out."""
     print_table(("", ""), [(label, value) for label, value in fields if value not in (None, "")])
