@@ -172,6 +172,7 @@ def print_commands(entries: Sequence["Entry"], zone: tzinfo | None = None) -> No
 def describe(command: "Command") -> str:
     fields = command.fields()
     fields.pop("effective_at", None)  # It is shown in words.
+    fields.pop("if_unchanged", None)  # It would bury what the command does.
     if "group" in fields and "domain" not in fields and "target" not in fields:
         fields["domain"] = None
     shown = {name: json.dumps(value, ensure_ascii=False) for name, value in fields.items()}

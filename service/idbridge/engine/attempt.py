@@ -65,6 +65,7 @@ class JournaledAttempt(Attempt):
         self._brake = partition.brake_for(job)
         self._is_released = is_released
         self.intent, self.earlier, self.before = entry.intent, entry.earlier, entry.before
+        self.wrote_earlier = bool(entry.wrote)
         self.resume_steps(entry.steps)
         self.writer = Writer(entry.key)
         self.tries = 0

@@ -19,6 +19,8 @@ from idbridge.engine.staleness import (
     crosses_rename,
     is_stale,
     lockout_watermark,
+    naming_watermarks,
+    outdated_plan,
     watermarks,
     would_undo_lockout,
 )
@@ -121,6 +123,10 @@ def _without_running(
     if job.may_have_run and not is_known and not job.dry_run:
         attempt.entry.earlier_is_lost = True
         return Outcome(Status.HELD, error=_MAY_HAVE_RUN)
+    if job.data.if_unchanged and not attempt.wrote_earlier:
+        since = partition.engine.clock.now() - partition.engine.settings.journal_retention
+        if outdated := outdated_plan(job.data, partition.journal.index, remembered_since=since):
+            return Outcome(Status.FAILED, error=outdated)
     return None
 
 
@@ -193,4 +199,5 @@ def _close_entry(attempt: JournaledAttempt, outcome: Outcome, partition: Partiti
     ):
         entry.watermarks = watermarks(job.reading, missing=outcome.missing)
         entry.watermarks |= lockout_watermark(job, entry.written_at)
+        entry.watermarks |= naming_watermarks(job.data, entry.written_at)
     return entry

@@ -18,6 +18,7 @@ from idbridge.messages.commands import (
 )
 from idbridge.messages.envelope import Command, digest
 from idbridge.messages.errors import ErrorCode, ErrorDetail
+from idbridge.targets.failures import changed_since
 
 _NEVER = float("-inf")
 _LOCKOUTS = ("left", "disabled", "disabled by command")
@@ -59,6 +60,24 @@ def lockout_watermark(job: Job, now: float) -> dict[str, float]:
 def _meant_for(job: Job) -> float:
     date = job.data.effective_at
     return date.timestamp() if date and job.was_sent_in_time else job.record.timestamp_ms / 1000
+
+
+def outdated_plan(data: CommandData, index: JournalIndex, *, remembered_since: float) -> ErrorDetail | None:
+    """For `if_unchanged`. The account may look as it did, although a later command has confirmed that."""
+    if data.if_unchanged is None:
+        return None
+    user, seen_at = data.named_users()[0], data.if_unchanged.at.timestamp()
+    if seen_at < remembered_since:
+        return changed_since(user, "it is older than the journal's retention").error
+    if _latest(index, data, user, "named") > seen_at:
+        return changed_since(user, "a later command has named the account").error
+    return None
+
+
+def naming_watermarks(data: CommandData, now: float) -> dict[str, float]:
+    """A plan's command counts from when the plan was made, so that it does not outdate the rest of it."""
+    time = min(data.if_unchanged.at.timestamp(), now) if data.if_unchanged else now
+    return {_subject(data, "named", user): time for user in data.named_users()}
 
 
 def crosses_rename(command: Command, index: JournalIndex) -> ErrorDetail | None:

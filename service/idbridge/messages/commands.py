@@ -33,6 +33,28 @@ class GroupRef(BaseModel):
         return f"{self.domain}/{self.group}" if self.domain else self.group
 
 
+class SeenAccount(BaseModel):
+    """An infoRouter account as the sender saw it. What is left out is not compared."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    at: AwareDatetime = Field(description="When the sender began to read it.")
+    user_id: int | None = Field(description="Its permanent id. Null if no account had the login.")
+    enabled: bool | None = None
+    first_name: str | None = None
+    last_name: str | None = None
+    email: str | None = None
+    group_ids: tuple[int, ...] | None = Field(None, description="The groups that it was in.")
+    ignored_group_ids: tuple[int, ...] = Field((), description="Groups that it may have joined or left.")
+    saw_every_library: bool = Field(True, description="If not, it may be in further local groups.")
+
+
+def _an_object(seen: object) -> object:
+    if not isinstance(seen, dict | SeenAccount | None):
+        raise ValueError("must be an object, as `idbridge reconcile` writes it")
+    return seen
+
+
 class CommandData(BaseModel):
     """What every command takes."""
 
@@ -50,6 +72,15 @@ class CommandData(BaseModel):
     effective_at: AwareDatetime | None = Field(
         None, description="When to run it, with an offset, such as 2027-03-05T17:00:00+01:00. Left out, now."
     )
+    if_unchanged: Annotated[SeenAccount | None, BeforeValidator(_an_object)] = Field(
+        None, description="infoRouter only: the `user` as it was seen. If it has changed, the command fails."
+    )
+
+    @model_validator(mode="after")
+    def _has_an_account_to_compare(self) -> Self:
+        if self.if_unchanged and not (getattr(self, "user", None) and self.target is TargetName.INFOROUTER):
+            raise ValueError("if_unchanged is only for an infoRouter command that has a user")
+        return self
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

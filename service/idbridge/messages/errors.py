@@ -21,6 +21,7 @@ class ErrorCode(StrEnum):
     HISTORY_EXPIRED = "history_expired"
     SCHEDULE_UNAVAILABLE = "schedule_unavailable"
     ACCOUNT_REPLACED = "account_replaced"
+    ACCOUNT_CHANGED = "account_changed"
     OFFBOARDED_SINCE = "offboarded_since"
     NOT_SCHEDULED = "not_scheduled"
     TOO_LATE = "too_late"

@@ -1,7 +1,7 @@
 """The scheduled commands, and what Kafka shows to be wrong with their topic."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import ValidationError
@@ -30,6 +30,8 @@ class ScheduledCommand:
     record_key: bytes | None
     #: The event that says `scheduled` or `cancelled`. Its data has the command's fields.
     result: dict[str, Any]
+    #: By field, the permanent ids that its accounts had when it was scheduled.
+    accounts: dict[str, str] = field(default_factory=dict)
 
     @property
     def data(self) -> dict[str, Any]:
@@ -60,7 +62,7 @@ async def read_scheduled(scanner: Scanner, *, with_cancelled: bool = False) -> l
                 raise FatalError(unreadable(topic, record.offset)) from None
             if with_cancelled or not stored.cancelled_by:
                 found[record.partition, record.key] = ScheduledCommand(
-                    record.partition, _state(stored), stored.effective_at, stored.record_key, stored.result
+                    record.partition, _state(stored), stored.effective_at, stored.record_key, stored.result, stored.accounts
                 )
     return sorted(found.values(), key=lambda each: (each.effective_at, each.data["origin"]["offset"]))
 

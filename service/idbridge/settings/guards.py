@@ -32,14 +32,14 @@ class GuardSettings(SettingsGroup):
     )
 
     def protects_user(self, user: str) -> bool:
-        return _matches(self.protected_users, user)
+        return matches(self.protected_users, user)
 
     def protects_group(self, group: str, domain: str | None = None) -> bool:
         patterns = self.protected_groups
-        return _matches(patterns, group) or _matches(patterns, f"{domain or ''}/{group}")
+        return matches(patterns, group) or matches(patterns, f"{domain or ''}/{group}")
 
 
-def _matches(patterns: tuple[str, ...], name: str) -> bool:
+def matches(patterns: tuple[str, ...], name: str) -> bool:
     return any(_compile(pattern).fullmatch(_folded(name)) for pattern in patterns)
 
 

@@ -27,6 +27,8 @@ class Attempt(ABC):
         self.intent: dict[str, Any] | None = None
         #: On a replay from the dead letters: the last intent of the attempts that went before.
         self.earlier: dict[str, Any] | None = None
+        #: On a replay: one of those attempts may have changed the target.
+        self.wrote_earlier = False
         #: What was there before, as JSON, for the result. Long lists in it may be cut to fit Kafka.
         self.before: dict[str, Any] = {}
         #: No retry follows. A handler with many steps should note a failing one and go on.

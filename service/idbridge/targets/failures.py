@@ -61,5 +61,10 @@ def replaced(login: str, advice: str = "If it is meant all the same, send a new 
     return Refused(ErrorCode.ACCOUNT_REPLACED, message)
 
 
+def changed_since(login: str, how: str) -> Refused:
+    message = f"The plan for {login!r} is out of date: {how}. Nothing was changed. Reconcile again."
+    return Refused(ErrorCode.ACCOUNT_CHANGED, message)
+
+
 def incomplete(message: str) -> Refused:
     return Refused(ErrorCode.INCOMPLETE, message)

@@ -3,6 +3,7 @@
 from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Generic, Literal, Protocol, TypeVar
 
 Holding = Literal[
@@ -38,6 +39,7 @@ class User:
     holdings: dict[Holding, set[str]] = field(default_factory=dict)
     permissions: dict[str, int] = field(default_factory=dict)
     forwards_tasks_to: "User | None" = field(default=None, repr=False)
+    last_login: datetime | None = None
 
     def count(self, kind: Holding) -> int:
         return len(self.holdings.get(kind, ()))

@@ -32,11 +32,12 @@ def _as_reported(context: Context, xml: str) -> str:
 
 def user(context: Context, item: User, date: str = "") -> str:
     date = date or escape(_SOME_DAY.strftime(context.switches.date_format))
+    login = escape(item.last_login.strftime(context.switches.date_format)) if item.last_login else date
     return (
         f'<User exists="true" UserID="{item.id}" FirstName="{escape(item.first_name)}" '
         f'LastName="{escape(item.last_name)}" Email="{escape(item.email)}" Enabled="{_flag(item.enabled)}" '
         f'UserName="{escape(item.name)}" Domain="{escape(item.local_to.name) if item.local_to else ""}" '
-        f'LastLogonDate="{date}" LastPasswordChangeDate="{date}" '
+        f'LastLogonDate="{login}" LastPasswordChangeDate="{date}" '
         f'AuthenticationAuthority="{escape(item.authentication_source)}" '
         f'ReadOnlyUser="{_flag(item.read_only)}">'
         f"<Preferences />{'' if context.old else '<Propertysets />'}</User>"

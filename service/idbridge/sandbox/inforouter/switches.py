@@ -83,6 +83,8 @@ class Switches(BaseModel):
     # Users
     authentication_sources: tuple[str, ...] | None = ("INFOROUTER", "LDAP")
     user_rows_count_from: Literal[0, 1] = 0  # With 1, row 0 asks for everything.
+    max_user_rows: int | None = None  # A longer page is cut.
+    user_list_ends_after: int | None = None  # The count still has everyone.
     user_filters_are_exact: bool = False
     local_user_is_member: bool = True
     min_password_length: int = 0

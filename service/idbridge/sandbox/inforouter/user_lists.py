@@ -33,7 +33,8 @@ def page(context: Context, start: int, count: int, *options: str | int, details:
         reverse=not ascending,
     )
     first = start - context.switches.user_rows_count_from
-    rows = users if first < 0 else users[first : first + count]
+    served = users[: context.switches.user_list_ends_after]
+    rows = (served if first < 0 else served[first : first + count])[: context.switches.max_user_rows]
     return Answer(render.user_page(context, rows, details=details), {"totalusercount": len(users)})
 
 

@@ -42,8 +42,9 @@ class LongList:
 
 
 class MemberLists:
-    def __init__(self, client: Client, clock: Clock) -> None:
+    def __init__(self, client: Client, clock: Clock, *, remembers: bool = True) -> None:
         self._client = client
+        self._remembers = remembers
         self._clock = clock
         self._reads: SharedByKey[Members] = SharedByKey()
         self._long: dict[int | str, LongList] = {}
@@ -88,7 +89,7 @@ class MemberLists:
         else:
             members = await self._call("GetDomainMembers", names.library_key(place), {"domainName": place})
         self._long.pop(_key(place), None)
-        if len(members.users) >= LONG_LIST:
+        if self._remembers and len(members.users) >= LONG_LIST:
             self._long = {key: known for key, known in self._long.items() if known.until > now}
             self._long[_key(place)] = LongList(members.people, members.groups, now + MAX_AGE)
         return members

@@ -1,7 +1,7 @@
 """Users and groups, as the server describes them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Self
 
 from pydantic import PlainSerializer, PlainValidator
@@ -57,6 +57,8 @@ class User:
     email: str
     read_only: bool
     authentication_source: str
+    #: As the server writes it. A login is no change to the account.
+    last_login: str = field(default="", compare=False)
 
     @classmethod
     def read(cls, element: Element) -> Self:
@@ -68,6 +70,7 @@ class User:
             element.get("Email", ""),
             _is_true(element.get("ReadOnlyUser", "")),
             element.get("AuthenticationAuthority", ""),
+            element.get("LastLogonDate", ""),
         )
 
 

@@ -10,7 +10,7 @@ from idbridge.targets.inforouter import names
 from idbridge.targets.inforouter.absence import require_absence
 from idbridge.targets.inforouter.failures import Rejected
 from idbridge.targets.inforouter.full_lists import read_libraries
-from idbridge.targets.inforouter.members import MemberLists
+from idbridge.targets.inforouter.members import MemberLists, Members
 from idbridge.targets.inforouter.records import LAST_BUILT_IN_GROUP, Group, identify, ids, listed, one
 from idbridge.targets.inforouter.wire.client import Client
 from idbridge.targets.recent import Shared
@@ -44,7 +44,7 @@ class Scans:
         return sorted(_holding(user, found), key=lambda group: (group.name.lower(), group.id))
 
     async def built_in_groups_of(self, user: str) -> list[Group]:
-        return _holding(user, await self._scan_scope(set(range(LAST_BUILT_IN_GROUP + 1)), None))
+        return _holding(user, await self.scan_scope(set(range(LAST_BUILT_IN_GROUP + 1)), _logins, None))
 
     async def libraries_of(self, user: str) -> list[str]:
         return _holding(user, await self._libraries.get())
@@ -60,7 +60,7 @@ class Scans:
             return Group.read(one(reply, "usergroup"))
 
         async def ask_for_a_listed_one() -> None:
-            for group in (await self._list(None))[:1]:
+            for group in (await self.groups_in(None))[:1]:
                 await ask(group.name)
 
         try:
@@ -76,27 +76,40 @@ class Scans:
     async def _scan_groups(self, among: list[Group] | None = None) -> _Found[Group]:
         scopes = [None, *await self.libraries()] if among is None else {group.domain for group in among}
         wanted = None if among is None else ids(among)
-        found = await for_each(scopes, partial(self._scan_scope, wanted))
+        found = await for_each(scopes, partial(self.scan_scope, wanted, _logins))
         return [each for scope in found for each in scope]
 
-    async def _scan_scope(self, wanted: set[int] | None, domain: str | None) -> _Found[Group]:
-        """Members are asked for by name, so a read counts only if the name was the same before and after."""
-        listing = await self._list(domain)
+    async def scan_scope(self, wanted: set[int] | None, keep: Callable[[Members], T], domain: str | None) -> list[tuple[Group, T]]:
+        """A library's groups or the global ones, each with what `keep` makes of its members.
+
+        Members are asked for by name, so a read counts only if the name was the same before and after.
+        """
+
+        async def read(group: Group) -> T:
+            return keep(await with_tries(self._members.read, group))
+
+        async def read_or_refusal(group: Group) -> T | Rejected:
+            try:
+                return await read(group)
+            except Rejected as refusal:
+                return refusal
+
+        listing = await self.groups_in(domain)
         unread = [group for group in listing if wanted is None or group.id in wanted]
-        found: _Found[Group] = []
+        found: list[tuple[Group, T]] = []
         wants_roles = not domain and (wanted is None or min(wanted) <= LAST_BUILT_IN_GROUP)
         if wants_roles and not any(group.built_in for group in listing):
             roles = list(
                 filter(
-                    None, await for_each(names.ROLE_GROUPS, lambda name: _with_tries(self.role_group, name))
+                    None, await for_each(names.ROLE_GROUPS, lambda name: with_tries(self.role_group, name))
                 )
             )
-            found += zip(roles, await for_each(roles, self._members_of), strict=True)
+            found += zip(roles, await for_each(roles, read), strict=True)
         for _ in range(_MOST_ROUNDS):
             if not unread:
                 return found
-            answers = await for_each(unread, self._members_or_refusal)
-            now, asked, unread = {group.id: group for group in await self._list(domain)}, unread, []
+            answers = await for_each(unread, read_or_refusal)
+            now, asked, unread = {group.id: group for group in await self.groups_in(domain)}, unread, []
             for group, answer in zip(asked, answers, strict=True):
                 if group.id not in now:
                     continue
@@ -108,28 +121,22 @@ class Scans:
                     found.append((group, answer))
         raise TransientError("the groups kept changing while their members were read")
 
-    async def _list(self, domain: str | None) -> list[Group]:
+    async def groups_in(self, domain: str | None) -> list[Group]:
         operation, params = (
             ("GetLocalGroups", names.library_key(domain)) if domain else ("GetGlobalGroups", {})
         )
-        reply = await _with_tries(self._client.call, operation, params)
+        reply = await with_tries(self._client.call, operation, params)
         return [Group.read(group) for group in listed(reply, "usergroup")]
 
     async def _members_of(self, group: Group) -> set[str]:
-        return (await _with_tries(self._members.read, group)).people
-
-    async def _members_or_refusal(self, group: Group) -> set[str] | Rejected:
-        try:
-            return await self._members_of(group)
-        except Rejected as refusal:
-            return refusal
+        return (await with_tries(self._members.read, group)).people
 
     async def _scan_libraries(self, read: Callable[[str], Awaitable[set[str]]]) -> _Found[str]:
         libraries = await self.libraries()
         return list(zip(libraries, await for_each(libraries, read), strict=True))
 
     async def _people(self, library: str) -> set[str]:
-        members = await _with_tries(self._members.read, library)
+        members = await with_tries(self._members.read, library)
         try:
             return members.people.union(*await for_each(members.groups, self._members_of))
         except Rejected as refusal:
@@ -140,11 +147,11 @@ class Scans:
             raise
 
     async def _managers_of(self, library: str) -> set[str]:
-        reply = await _with_tries(self._client.call, "GetManagers", names.library_key(library))
+        reply = await with_tries(self._client.call, "GetManagers", names.library_key(library))
         return {name.casefold() for _, name in map(identify, listed(reply, "User"))}
 
 
-async def _with_tries(read: Callable[_P, Awaitable[T]], *args: _P.args, **kwargs: _P.kwargs) -> T:
+async def with_tries(read: Callable[_P, Awaitable[T]], *args: _P.args, **kwargs: _P.kwargs) -> T:
     """A scan may take thousands of reads, and would seldom end if any one failure began it again."""
     for _ in range(_TRIES_OF_A_READ - 1):
         try:
@@ -153,6 +160,10 @@ async def _with_tries(read: Callable[_P, Awaitable[T]], *args: _P.args, **kwargs
             if failure.retry_after or isinstance(failure, LoginRefused):
                 raise
     return await read(*args, **kwargs)
+
+
+def _logins(members: Members) -> set[str]:
+    return members.people
 
 
 def _holding(user: str, found: _Found[T]) -> list[T]:

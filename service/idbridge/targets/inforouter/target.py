@@ -18,6 +18,7 @@ from idbridge.targets.inforouter.handlers.add_to_library import add_to_library
 from idbridge.targets.inforouter.handlers.change_group_visibility import change_group_visibility
 from idbridge.targets.inforouter.handlers.create_group import create_group
 from idbridge.targets.inforouter.handlers.delete_group import delete_group
+from idbridge.targets.inforouter.handlers.if_unchanged import require_unchanged
 from idbridge.targets.inforouter.handlers.last_member import taken_out_by
 from idbridge.targets.inforouter.handlers.offboard import offboard
 from idbridge.targets.inforouter.handlers.onboard import onboard
@@ -93,6 +94,7 @@ class InfoRouter:
             self._clock,
         )
         try:
+            await require_unchanged(data, task)
             return await HANDLERS[type(data)](data, task)
         except Refused as refusal:
             if refusal.code is not ErrorCode.GROUP_NOT_FOUND or not task.warnings:
