@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import workloads
 from benchmarks.chart import draw
+from benchmarks.review import review
 from benchmarks.rig import CONCURRENCY, Run, idle_overhead, lockout, measure, round_trips, scheduled, takeover
 from idbridge.sandbox.brokers.apache import ApacheKafka
 
@@ -165,6 +166,11 @@ class Bench:
         deep, calls = await round_trips(self.address, workloads.leavers(1))
         self.check(f"One offboarding with a successor, {calls} calls: round trips deep", deep, "<=", 15)
 
+    async def reconcile(self):
+        for what, (seconds, megabytes) in (await review(self.address, SLOW, self.runs)).items():
+            self.check(f"50,000 accounts and 2,000 groups, {what}: s", seconds, "<", 60)
+            self.check(f"The same {what}: MB", megabytes, "<", 300)
+
     async def two_instances(self):
         workload = workloads.renames(10_000)
         await self.rate(
@@ -183,6 +189,7 @@ PARTS = [
     "idle",
     "journal",
     "scheduled",
+    "reconcile",
     "mix",
     "two_instances",
 ]

@@ -113,6 +113,18 @@ keda:
   # Which of sasl, tls and saslTokenProvider it sets. KEDA may refuse one that the trigger sets too.
   authenticationSets: []
 
+# A CronJob that compares infoRouter with a list of current staff, and fails if they differ. It only reads.
+reconcile:
+  enabled: false
+  schedule: "30 5 * * *"
+  # Required: the volume that holds the list, such as {secret: {secretName: staff}}.
+  volume: {}
+  # The list's path in that volume.
+  file: staff.csv
+  # Options of `idbridge reconcile`, such as [--ignore, "svc-*", --json].
+  args: []
+  activeDeadlineSeconds: 3600
+
 strimzi:
   enabled: false
   # Required: the name of the Kafka resource.

@@ -1,4 +1,4 @@
-{{/* What the service's pods share with the one of `helm test`. */}}
+{{/* What the service's pods share with those of `helm test` and the CronJob. */}}
 {{- define "idbridge.pod" -}}
 automountServiceAccountToken: false
 {{- /* A Service named idbridge-http would otherwise set IDBRIDGE_HTTP_PORT. */}}

@@ -7,8 +7,10 @@ import typer
 from idbridge.cli import dlq, send
 from idbridge.cli.demo import demo
 from idbridge.cli.doctor import doctor
+from idbridge.cli.export import export
 from idbridge.cli.history import history
 from idbridge.cli.import_file import import_file
+from idbridge.cli.reconcile import reconcile
 from idbridge.cli.run import run
 from idbridge.cli.scheduled import cancel, scheduled
 from idbridge.cli.signals import handle_signals
@@ -34,6 +36,8 @@ app.command(rich_help_panel="Watch and repair")(history)
 app.command(rich_help_panel="Watch and repair")(undo)
 app.command(rich_help_panel="Watch and repair")(scheduled)
 app.add_typer(dlq.app, name="dlq", rich_help_panel="Watch and repair")
+app.command(rich_help_panel="Review access")(export)
+app.command(rich_help_panel="Review access")(reconcile)
 app.command(rich_help_panel="Try it out")(demo)
 app.command(rich_help_panel="Try it out")(simulate)
 

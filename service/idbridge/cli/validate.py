@@ -141,11 +141,15 @@ def read_and_report(file: Path, options: "Options", input_format: InputFormat | 
             contents = read_file(opened, file.name, options, settings)
     except OSError as error:
         fail(f"Cannot read {file}: {error.strerror}.", ExitCode.USAGE)
+    say_findings(contents)
+    return contents
+
+
+def say_findings(contents: "Contents") -> None:
     _say_first([f"Note: {notice}" for notice in contents.notices], "note")
     _say_first(contents.problems, "problem")
     if contents.advice:
         say(_advice_lead(contents), "  " + " ".join(contents.advice), stderr=True)
-    return contents
 
 
 def _advice_lead(contents: "Contents") -> str:

@@ -62,7 +62,12 @@ async def read_scheduled(scanner: Scanner, *, with_cancelled: bool = False) -> l
                 raise FatalError(unreadable(topic, record.offset)) from None
             if with_cancelled or not stored.cancelled_by:
                 found[record.partition, record.key] = ScheduledCommand(
-                    record.partition, _state(stored), stored.effective_at, stored.record_key, stored.result, stored.accounts
+                    record.partition,
+                    _state(stored),
+                    stored.effective_at,
+                    stored.record_key,
+                    stored.result,
+                    stored.accounts,
                 )
     return sorted(found.values(), key=lambda each: (each.effective_at, each.data["origin"]["offset"]))
 

@@ -51,3 +51,4 @@ networkPolicy:
   egress: [{to: [{ipBlock: {cidr: 192.0.2.0/24}}], ports: [{port: 9093}, {port: 443}]}]
 keda: {enabled: true, maxReplicas: 10}
 strimzi: {enabled: true, cluster: main, namespace: kafka}
+reconcile: {enabled: true, volume: {secret: {secretName: staff}}, args: [--ignore, "svc-*", --scheduled-within, 30]}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from idbridge.intake.data import is_password
+from idbridge.intake.files.columns import LEAVING_DATE_HEADINGS, plain
 from idbridge.intake.files.dates import has_come, is_date
 from idbridge.intake.files.rows import Cell
 
@@ -99,6 +100,15 @@ def selects_rows(heading: str, cells: Sequence[Cell], *, offboards: bool) -> boo
         # One state for all the accounts only describes them.
         agreeing |= _LEFT | {"active", "enabled", "employed"}
     return not values <= agreeing
+
+
+def may_mark_leavers(heading: str, cells: Sequence[Cell]) -> bool:
+    """In a list of staff: whether the column may say that some of them have left."""
+    words, values = _words(heading), _values(cells)
+    if _DEPARTURE.search(words) or plain(heading) in LEAVING_DATE_HEADINGS:
+        return any(cell and str(cell).lower() not in NO for cell in cells)
+    staying = _STAYS | (NO if _OFF.search(words) else YES if _ON.search(words) else set())
+    return bool(values & _LEFT or ((_STATUS.search(words) or _OFF.search(words)) and values - {""} - staying))
 
 
 def holds_flags(cells: Sequence[Cell]) -> bool:

@@ -12,8 +12,24 @@ MAX_ROWS = 50_000
 MAX_COLUMNS = 200
 
 
+@dataclass(frozen=True, slots=True)
+class Limits:
+    size: int = MAX_FILE_BYTES
+    rows: int = MAX_ROWS
+    advice: str = "Split it."
+
+    def check_size(self, size: int) -> None:
+        if size > self.size:
+            raise Invalid(f"The file is too large: the limit is {self.size >> 20} MiB. {self.advice}")
+
+    def check_rows(self, count: int) -> None:
+        if count > self.rows:
+            raise Invalid(f"The file has too many rows: the limit is {self.rows:,}. {self.advice}")
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Options:
+    limits: Limits = field(default_factory=Limits)
     encoding: str | None = None
     sheet: str | None = None
     ignored_columns: tuple[str, ...] = ()
@@ -62,8 +78,3 @@ class Contents:
     batch: str | None = None
     #: In which to show the commands' times. None: each in its own.
     zone: tzinfo | None = None
-
-
-def check_row_count(count: int) -> None:
-    if count > MAX_ROWS:
-        raise Invalid(f"The file has too many rows: the limit is {MAX_ROWS:,}. Split it.")

@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 
 from idbridge.intake.files.columns import HEADER_WITHIN, Headings
-from idbridge.intake.files.contents import MAX_COLUMNS, check_row_count
+from idbridge.intake.files.contents import MAX_COLUMNS, Limits
 from idbridge.intake.files.rows import Row, tidy
 from idbridge.intake.problems import Invalid
 
@@ -18,7 +18,7 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ ,;]*(\r\n|\r|\n)', re.IGNORECASE)
 _SPACE_AFTER_QUOTE = re.compile(r'(?<=[^"]")[ \xa0]+(?=[,;\t|\r\n]|$)')
 
 
-def read_rows(text: str, headings: Headings) -> list[Row]:
+def read_rows(text: str, headings: Headings, limits: Limits) -> list[Row]:
     """The rows that are not empty, numbered as a spreadsheet would show them."""
     if hint := _EXCEL_HINT.match(text):
         text, delimiter = text[hint.end() :], hint[1]
@@ -27,17 +27,17 @@ def read_rows(text: str, headings: Headings) -> list[Row]:
     if delimiter not in _DELIMITERS:
         raise Invalid("Cells must be separated by commas, semicolons, tabs or bars.")
     try:
-        return _all_rows(text, delimiter)
+        return _all_rows(text, delimiter, limits)
     except Invalid:
         # Padding between a closing quote and the separator is the one fault that changes no meaning.
-        return _all_rows(_SPACE_AFTER_QUOTE.sub("", text), delimiter)
+        return _all_rows(_SPACE_AFTER_QUOTE.sub("", text), delimiter, limits)
 
 
-def _all_rows(text: str, delimiter: str) -> list[Row]:
+def _all_rows(text: str, delimiter: str, limits: Limits) -> list[Row]:
     rows = []
     for row in _rows(text, delimiter, strict=True):
         rows.append(row)
-        check_row_count(len(rows) - 1)
+        limits.check_rows(len(rows) - 1)
     return rows
 
 

@@ -13,7 +13,7 @@ from idbridge.messages.commands import UserOffboarded
 
 def read_header(header: Row, rows: list[Row], options: Options, contents: Contents) -> dict[int, str]:
     """The field of each column that has a heading. Those to pass over are given as `NOTES`."""
-    _check_options(header, options, contents)
+    check_options(header, options, contents)
     columns = _columns(header, [row for row in rows if row.number > header.number], options, contents)
     titles = [row for row in rows if row.number < header.number]
     adviser = Adviser(columns)
@@ -65,7 +65,7 @@ def _with_own_fields(columns: list[Column], headings: Headings, unwanted: set[st
     return [replace(column, field=field_of(column)) for column in columns]
 
 
-def _check_options(header: Row, options: Options, contents: Contents) -> None:
+def check_options(header: Row, options: Options, contents: Contents) -> None:
     present = {plain(heading) for heading in header.cells if isinstance(heading, str)}
     for heading, _ in options.columns:
         if plain(heading) not in present:

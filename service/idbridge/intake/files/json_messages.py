@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 
 from idbridge.intake.decoding import Unparsed, parse_json
-from idbridge.intake.files.contents import Contents, Entry, Problem, check_row_count
+from idbridge.intake.files.contents import Contents, Entry, Limits, Problem
 from idbridge.intake.problems import quoted
 from idbridge.intake.reader import read_record
 from idbridge.messages.commands import UserOffboarded, UserSuspended
@@ -21,8 +21,7 @@ _ONE_LINE_MESSAGE = re.compile(r'^(\{.*\}|\[.*\]|".*")\s*$', re.MULTILINE)
 
 
 def read_messages(text: str, settings: IntakeSettings, contents: Contents) -> None:
-    text = _LINE_END.sub("\n", text)
-    messages = _messages_in(text)
+    messages = messages_in(text, Limits())
     for line, message in messages:
         place = f"line {line}" if len(messages) > 1 else ""
         read_message(message.encode(errors="surrogatepass"), place, settings, contents)
@@ -72,19 +71,21 @@ def _note_returners(contents: Contents) -> None:
             )
 
 
-def _messages_in(text: str) -> list[tuple[int, str]]:
+def messages_in(text: str, limits: Limits) -> list[tuple[int, str]]:
+    """Each with the line that it starts on."""
+    text = _LINE_END.sub("\n", text)
     try:
-        return list(_values(text)) or [(1, text)]
+        return list(_values(text, limits)) or [(1, text)]
     except (ValueError, RecursionError):
         if not _ONE_LINE_MESSAGE.search(text):
             return [(1, text)]
     # Line by line, so that one broken line hides no other.
     lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
-    check_row_count(len(lines))
+    limits.check_rows(len(lines))
     return lines
 
 
-def _values(text: str) -> Iterator[tuple[int, str]]:
+def _values(text: str, limits: Limits) -> Iterator[tuple[int, str]]:
     """Each message's own text, because parsing and writing it again would hide a repeated key."""
     if text.lstrip().startswith("["):
         json.loads(text)
@@ -94,5 +95,5 @@ def _values(text: str) -> Iterator[tuple[int, str]]:
         line += text.count("\n", counted, start)
         counted, end = start, _DECODER.raw_decode(text, start)[1]
         count += 1
-        check_row_count(count)
+        limits.check_rows(count)
         yield line, text[start:end]

@@ -6,9 +6,10 @@ from typing import BinaryIO
 
 from idbridge.intake.files import delimited
 from idbridge.intake.files.columns import Headings
-from idbridge.intake.files.contents import MAX_FILE_BYTES, Contents, Options, Problem
+from idbridge.intake.files.contents import Contents, Options, Problem
 from idbridge.intake.files.date_column import refuse_date_options
 from idbridge.intake.files.json_messages import check_as_record, read_message, read_messages
+from idbridge.intake.files.rows import Row
 from idbridge.intake.files.table import read_table
 from idbridge.intake.files.text import decode
 from idbridge.intake.problems import Invalid, quoted
@@ -29,26 +30,35 @@ def read_file(file: BinaryIO, name: str, options: Options, settings: IntakeSetti
     """Whatever is wrong with the content is in `problems`."""
     contents = Contents()
     try:
-        _read(file.read(MAX_FILE_BYTES + 1), name, options, settings, contents)
+        _read(file.read(options.limits.size + 1), name, options, settings, contents)
     except Invalid as problem:
         contents.problems.append(Problem("", str(problem)))
     _check_ids(contents)
     return contents
 
 
-def _read(content: bytes, name: str, options: Options, settings: IntakeSettings, contents: Contents) -> None:
-    if len(content) > MAX_FILE_BYTES:
-        raise Invalid(f"The file is too large: the limit is {MAX_FILE_BYTES >> 20} MiB. Split it.")
+def table_in(content: bytes, name: str, options: Options, notices: list[str]) -> list[Row] | None:
+    """The rows of CSV or xlsx. None for a file of messages."""
+    options.limits.check_size(len(content))
     for start, problem in _UNSUPPORTED.items():
         if content.startswith(start):
             raise Invalid(f"The file {problem}.")
     if content.startswith(b"PK\x03\x04"):
         from idbridge.intake.files import workbook  # openpyxl is slow to import.
 
-        read_table(workbook.read_rows(content, options, contents.notices), options, settings, contents)
-    elif content.startswith((b"\0\0", b"Obj\x01")) and not content.startswith(b"\0\0\xfe\xff"):
+        return workbook.read_rows(content, options, notices)
+    if _is_framed(content) or _is_json(content, name):
+        return None
+    text = decode(content, options.encoding, notices, legacy=True)
+    return delimited.read_rows(text, Headings(options), options.limits)
+
+
+def _read(content: bytes, name: str, options: Options, settings: IntakeSettings, contents: Contents) -> None:
+    if (rows := table_in(content, name, options, contents.notices)) is not None:
+        read_table(rows, options, settings, contents)
+    elif _is_framed(content):
         read_message(content, "", settings, contents)
-    elif _is_json(content, name):
+    else:
         if options.columns:
             raise Invalid("--column is for CSV and xlsx, and this file is JSON.")
         refuse_date_options(options, "this file is JSON. Give each command its effective_at")
@@ -56,10 +66,11 @@ def _read(content: bytes, name: str, options: Options, settings: IntakeSettings,
         if options.as_record:
             check_as_record(content, settings, contents)
             return
-    else:
-        text = decode(content, options.encoding, contents.notices, legacy=True)
-        read_table(delimited.read_rows(text, Headings(options)), options, settings, contents)
     _check_sizes(contents)
+
+
+def _is_framed(content: bytes) -> bool:
+    return content.startswith((b"\0\0", b"Obj\x01")) and not content.startswith(b"\0\0\xfe\xff")
 
 
 def _is_json(content: bytes, name: str) -> bool:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from defusedxml.ElementTree import iterparse
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from idbridge.intake.files.contents import MAX_COLUMNS, MAX_ROWS, check_row_count
+from idbridge.intake.files.contents import MAX_COLUMNS, MAX_ROWS, Limits
 from idbridge.intake.files.rows import Cell, Unreadable
 from idbridge.intake.problems import Invalid
 
@@ -35,7 +35,7 @@ class Layout:
         return cells
 
 
-def read_layout(source: IO[bytes]) -> Layout:
+def read_layout(source: IO[bytes], limits: Limits) -> Layout:
     layout = Layout()
     number = covered = 0
     for _, element in iterparse(source):
@@ -43,6 +43,7 @@ def read_layout(source: IO[bytes]) -> Layout:
         if tag == "row":
             number = int(element.get("r", number + 1))
             _note_row(element, number, layout)
+            limits.check_rows(len(layout.filled_rows) - 1)
             element.clear()
         elif tag == "mergeCell":
             left, top, right, bottom = (edge or 1 for edge in range_boundaries(element.get("ref")))
@@ -71,4 +72,3 @@ def _note_row(row: Element, number: int, layout: Layout) -> None:
             layout.formulas.add((number, index))
         layout.width, layout.last_row = max(layout.width, index + 1), number
         layout.filled_rows.add(number)
-    check_row_count(len(layout.filled_rows) - 1)

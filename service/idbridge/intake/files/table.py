@@ -1,6 +1,5 @@
 """From a table's rows to commands."""
 
-import re
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -8,13 +7,14 @@ from idbridge.intake.attributes import as_text, unusable
 from idbridge.intake.data import InvalidData, build_data
 from idbridge.intake.files.advice import option
 from idbridge.intake.files.cells import command_type, holds_login, value_of
-from idbridge.intake.files.columns import NO_HEADER, NOTES, Headings
+from idbridge.intake.files.columns import NO_HEADER, Headings
 from idbridge.intake.files.contents import Contents, Entry, Options, Problem
 from idbridge.intake.files.date_column import DateColumn, refuse_date_options
+from idbridge.intake.files.grid import Grid
 from idbridge.intake.files.header import read_header
 from idbridge.intake.files.logins import report_domains
 from idbridge.intake.files.people import report_doubtful_people
-from idbridge.intake.files.rows import Cell, Row, column_letters
+from idbridge.intake.files.rows import Cell, Row
 from idbridge.intake.files.times import Calendar
 from idbridge.intake.names import without_domain
 from idbridge.intake.problems import Invalid, quoted
@@ -23,8 +23,6 @@ from idbridge.messages.envelope import Command, Identity, digest
 from idbridge.settings.intake import IntakeSettings
 
 SOURCE = "idbridge-import"
-_REMARK = re.compile(r"(?i)#.*|(grand )?total\b\W*\d*|\(?\d+ (rows?|records?|users?)\b.*")
-_SEPARATOR = re.compile(r"[;|]")
 
 
 class _Parsed(NamedTuple):
@@ -53,7 +51,7 @@ def read_table(rows: list[Row], options: Options, settings: IntakeSettings, cont
         reason = "none is read, so every row would run at once. Add a column named Effective at"
         refuse_date_options(options, reason)
     dates = DateColumn([row.cells[i] for i in dated for row in body if i < len(row.cells)], calendar)
-    reader = _RowReader(header, columns, headings, domains, dates, contents.problems)
+    reader = _RowReader(Grid(header, columns, headings), domains, dates, contents.problems)
     parsed = [one for row in body if (one := reader.read(row))]
     _give_ids(parsed, options.batch, contents)
     report_domains(domains, contents)
@@ -63,56 +61,23 @@ def read_table(rows: list[Row], options: Options, settings: IntakeSettings, cont
 
 class _RowReader:
     def __init__(
-        self,
-        header: Row,
-        columns: dict[int, str],
-        headings: Headings,
-        domains: tuple[str, ...],
-        dates: DateColumn,
-        problems: list[Problem],
+        self, grid: Grid, domains: tuple[str, ...], dates: DateColumn, problems: list[Problem]
     ) -> None:
-        self._field_of = headings.field_of
+        self._grid = grid
+        self._index = grid.index
         self._domains = domains
         self._dates = dates
-        self._header = header
-        self._columns = columns
-        self._index = {field: index for index, field in columns.items() if field != NOTES}
         self._problems = problems
 
     def read(self, row: Row) -> _Parsed | None:
         """None for a row that has problems, or that holds no command."""
-        cells = {
-            field: row.cells[i] for field, i in self._index.items() if i < len(row.cells) and row.cells[i]
-        }
-        faults = self._faults_of(row, cells)
-        if not faults and (not cells or self._repeats_header(cells)):
+        cells = self._grid.cells_of(row)
+        faults = self._grid.faults_of(row, cells)
+        if not faults and (not cells or self._grid.repeats_header(cells)):
             return None
         parsed = None if faults else self._parse(row, cells, faults)
-        self._problems += [Problem(self._place(row, index), message) for index, message in faults]
+        self._problems += [Problem(self._grid.place(row, index), message) for index, message in faults]
         return None if faults else parsed
-
-    def _repeats_header(self, cells: dict[str, Cell]) -> bool:
-        return len(cells) == len(self._index) and all(
-            self._field_of(c) == field
-            or (field == "effective_at" and c == self._header.cells[self._index[field]])
-            for field, c in cells.items()
-        )
-
-    def _faults_of(self, row: Row, cells: dict[str, Cell]) -> list[tuple[int | None, str]]:
-        first = cells.get("type", cells.get("user"))
-        text = first if isinstance(first, str) else ""
-        if row.doubt and cells:
-            return [(None, f"The row {row.doubt}.")]
-        if _REMARK.fullmatch(text):
-            return [(None, f"{quoted(text)} looks like a remark or a total: delete the row.")]
-        if len(self._index) == 1 and self._field_of(text) in self._index:
-            return [(None, f"{quoted(text)} may be a login or a second header: delete one row.")]
-        if len(self._columns) == 1 and _SEPARATOR.search(text):
-            return [(None, f"{quoted(text)} looks like several cells, and the header has one.")]
-        for index, cell in enumerate(row.cells):
-            if cell and index not in self._columns:
-                return [(index, "The cell has no heading. If a name holds the separator, put it in quotes.")]
-        return []
 
     def _parse(
         self, row: Row, cells: dict[str, Cell], faults: list[tuple[int | None, str]]
@@ -126,7 +91,7 @@ class _RowReader:
         if (index := self._index.get("effective_at")) is not None:
             try:
                 cell = cells.pop("effective_at", "")
-                if when := self._dates.read(cell, model, self._place(row, index)):
+                if when := self._dates.read(cell, model, self._grid.place(row, index)):
                     values["effective_at"] = when
             except Invalid as problem:
                 faults.append((index, str(problem)))
@@ -144,12 +109,6 @@ class _RowReader:
             found = [(self._index.get(field), message) for field, message in invalid.problems]
             faults += [fault for fault in found if fault[0] not in reported]
             return None
-
-    def _place(self, row: Row, index: int | None) -> str:
-        if index is None:
-            return f"row {row.number}"
-        heading = f" ({self._header.cells[index]})" if index in self._columns else ""
-        return f"row {row.number}, column {column_letters(index)}{heading}"
 
 
 def _value_for(model: type[CommandData], field: str, cell: Cell) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 import openpyxl
 
 from idbridge.intake.files.columns import Headings
-from idbridge.intake.files.contents import Options
+from idbridge.intake.files.contents import Limits, Options
 from idbridge.intake.files.rows import DATE, RETYPE, Cell, Row, Unreadable, tidy
 from idbridge.intake.files.sheet_layout import Layout, read_layout
 from idbridge.intake.problems import Invalid, quoted
@@ -48,9 +48,9 @@ def _choose(sheets: list[Any], options: Options, notices: list[str]) -> list[Row
         named = [sheet for sheet in sheets if sheet.title.strip().casefold() == name.strip().casefold()]
         if not named:
             raise Invalid(f"The workbook has no sheet {quoted(name)}. It has {titles}.")
-        return _rows(named[0])
+        return _rows(named[0], options.limits)
     visible = (sheet for sheet in sheets if sheet.sheet_state == "visible")
-    filled = {sheet.title: rows for sheet in visible if (rows := _rows(sheet))}
+    filled = {sheet.title: rows for sheet in visible if (rows := _rows(sheet, options.limits))}
     lists = [title for title, rows in filled.items() if Headings(options).find_header(rows)]
     if len(lists) > 1:
         raise Invalid(f"More than one sheet holds a list: choose one of {titles} with --sheet.")
@@ -59,9 +59,9 @@ def _choose(sheets: list[Any], options: Options, notices: list[str]) -> list[Row
     return filled[lists[0]] if lists else next(iter(filled.values()), [])
 
 
-def _rows(sheet: Any) -> list[Row]:
+def _rows(sheet: Any, limits: Limits) -> list[Row]:
     with sheet._get_source() as source:
-        layout = read_layout(source)
+        layout = read_layout(source, limits)
     sheet.reset_dimensions()  # Some writers declare too few rows, and the rest would be lost.
     rows = []
     grid = sheet.iter_rows(max_row=layout.last_row or 1, max_col=layout.width or 1)

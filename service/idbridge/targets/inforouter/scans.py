@@ -79,7 +79,9 @@ class Scans:
         found = await for_each(scopes, partial(self.scan_scope, wanted, _logins))
         return [each for scope in found for each in scope]
 
-    async def scan_scope(self, wanted: set[int] | None, keep: Callable[[Members], T], domain: str | None) -> list[tuple[Group, T]]:
+    async def scan_scope(
+        self, wanted: set[int] | None, keep: Callable[[Members], T], domain: str | None
+    ) -> list[tuple[Group, T]]:
         """A library's groups or the global ones, each with what `keep` makes of its members.
 
         Members are asked for by name, so a read counts only if the name was the same before and after.

@@ -9,6 +9,7 @@ from functools import partial
 from idbridge.clock import Clock
 from idbridge.settings import Settings
 from idbridge.targets.branches import for_each
+from idbridge.targets.failures import TransientError
 from idbridge.targets.inforouter.failures import Rejected
 from idbridge.targets.inforouter.full_lists import BRIEF_LIST, DETAILED_LIST, read_users
 from idbridge.targets.inforouter.libraries import Libraries
@@ -34,6 +35,8 @@ class Account:
 @dataclass(slots=True)
 class Survey:
     began_at: datetime
+    #: The service account's.
+    own_id: int | None = None
     #: By id.
     accounts: dict[int, Account] = field(default_factory=dict)
     groups: list[Group] = field(default_factory=list)
@@ -60,7 +63,11 @@ async def take_survey(settings: Settings, on_progress: OnProgress, *, details: b
             max_unpaged_bytes=None,
             on_page=partial(on_progress, "Accounts"),
         )
+        if not users:  # The service account is always there.
+            raise TransientError("the list of users came back empty")
         survey.accounts = {user.id: Account(user) for user in users}
+        own = (await client.own_name()).casefold()
+        survey.own_id = next((user.id for user in users if user.name.casefold() == own), None)
         if not is_counted:
             survey.warnings.append("This server does not count its accounts, so its list cannot be checked.")
         if access:

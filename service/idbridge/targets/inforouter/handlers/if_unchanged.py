@@ -10,10 +10,12 @@ _COMPARED = {"enabled": "status", "first_name": "first name", "last_name": "last
 
 async def require_unchanged(data: CommandData, task: Task) -> None:
     seen, attempt = data.if_unchanged, task.attempt
-    if seen is None or attempt.intent is not None or attempt.wrote_earlier:
-        return  # Its own writes have changed the account, and its handler knows which account that is.
-    login = data.named_users()[0]
-    if how := await _change(seen, await task.users.find(login), task):
+    if seen is None or attempt.intent is not None:
+        return
+    user = await task.users.find(login := data.named_users()[0])
+    if attempt.wrote_earlier and (user is None or seen.user_id in (None, user.id)):
+        return  # A replay finishes the work, whose first part has changed the account.
+    if how := await _change(seen, user, task):
         raise changed_since(login, how)
 
 
