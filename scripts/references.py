@@ -23,6 +23,7 @@ KINDS = {
     "integer": "whole number",
     "number": "number",
     "array": "list",
+    "object": "object",
     "string": "text",
 }
 

@@ -22,12 +22,13 @@ def inforouter_settings() -> "Settings":
 
 
 def read_inforouter(settings: "Settings", *, details: bool, access: bool, on_failure: ExitCode) -> "Survey":
+    from idbridge.clock import Clock
     from idbridge.targets.failures import Failure
     from idbridge.targets.inforouter.survey import take_survey
 
     try:
         with progress_bar() as on_progress:
-            return run_async(take_survey(settings, on_progress, details=details, access=access))
+            return run_async(take_survey(settings, Clock(), on_progress, details=details, access=access))
     except Failure as failure:
         fail(f"Cannot read infoRouter: {str(failure).rstrip('.')}. Nothing was written.", on_failure)
 

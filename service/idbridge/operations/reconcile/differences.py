@@ -89,7 +89,10 @@ class Comparison:
                 waiting[int(id) if id else folded(each.data.get("user", ""))].append(each)
         report = Report()
         for difference in sorted(self._differences(report), key=_order):
-            keys = [folded(difference.user), *([difference.account.user.id] if difference.account else [])]
+            keys: list[int | str] = [
+                folded(difference.user),
+                *([difference.account.user.id] if difference.account else []),
+            ]
             commands = (each for key in keys for each in waiting.get(key, ()))
             awaited = _AWAITED.get(difference.kind, ())
             if command := next((each for each in commands if each.data["command_type"] in awaited), None):

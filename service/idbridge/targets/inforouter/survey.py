@@ -45,9 +45,8 @@ class Survey:
     warnings: list[str] = field(default_factory=list)
 
 
-async def take_survey(settings: Settings, on_progress: OnProgress, *, details: bool, access: bool) -> Survey:
+async def take_survey(settings: Settings, clock: Clock, on_progress: OnProgress, *, details: bool, access: bool) -> Survey:
     """Only reads. `details` adds the last login and the like. Raises `Refused` or `TransientError`."""
-    clock = Clock()
     survey = Survey(datetime.fromtimestamp(clock.now(), UTC))
     async with (
         aclosing(Client(settings, Metrics(), clock)) as client,
