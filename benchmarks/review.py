@@ -21,6 +21,7 @@ async def review(address, latency, runs):
     """For each command, the median of its seconds and the highest of its megabytes."""
     state, rows = _directory()
     async with open_rig(address, state, latency, slots=8) as (stack, _, _):
+        await (await stack.start()).stop()  # It creates the scheduled topic.
         with (stack.directory / "staff.csv").open("w", newline="") as file:
             csv.writer(file).writerows([("Login", "First name", "Last name", "Email", "Groups"), *rows])
         figures, output = {}, stack.directory / "output"

@@ -12,7 +12,7 @@ from idbridge.cli.surveying import inforouter_settings, read_inforouter, warn
 from idbridge.cli.validate import counted
 
 if TYPE_CHECKING:
-    from idbridge.targets.inforouter.survey import Account
+    from idbridge.targets.inforouter.survey import Account, Survey
 
 _SHOWN = {
     "User": "user",
@@ -35,9 +35,9 @@ def export(
         fail("Give --csv or --json, not both.", ExitCode.USAGE)
     survey = read_inforouter(inforouter_settings(), details=True, access=True, on_failure=ExitCode.FAILED)
     accounts = sorted(survey.accounts.values(), key=lambda account: account.user.name.casefold())
-    records = map(_record, accounts)
+    records = (_record(account, survey) for account in accounts)
     if as_csv:
-        lines = csv_lines([*_record(accounts[0])], ([*record.values()] for record in records))
+        lines = csv_lines([*_record(accounts[0], survey)], ([*record.values()] for record in records))
         sys.stdout.buffer.writelines(line.encode() for line in lines)
     elif as_json:
         # An account on each line: indented all at once, a large directory would take hundreds of megabytes.
@@ -53,7 +53,7 @@ def export(
     warn(survey.warnings)
 
 
-def _record(account: "Account") -> dict[str, Any]:
+def _record(account: "Account", survey: "Survey") -> dict[str, Any]:
     user = account.user
     return {
         "user": user.name,
@@ -66,7 +66,7 @@ def _record(account: "Account") -> dict[str, Any]:
         "read_only": user.read_only,
         "authentication_source": user.authentication_source,
         "groups": sorted(map(str, account.groups), key=str.casefold),
-        "libraries": sorted(account.libraries, key=str.casefold),
+        "libraries": sorted(survey.libraries_of(account), key=str.casefold),
         "managed_libraries": sorted(account.managed, key=str.casefold),
     }
 

@@ -20,7 +20,9 @@ class Site:
         self.sim, self.directory, self.bridge = sim, sim.directory, bridge
 
     async def survey(self, *, details=False):
-        return await take_survey(self.bridge.settings, self.bridge.clock, lambda *_: None, details=details, access=True)
+        return await take_survey(
+            self.bridge.settings, self.bridge.clock, lambda *_: None, details=details, access=True
+        )
 
     async def reconcile(self, text, *, ignored=(), scheduled=(), due_by=None, settings=None, **choices):
         """Returns each difference's kind and user, and keeps the report and the plan."""

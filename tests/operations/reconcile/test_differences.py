@@ -168,7 +168,9 @@ async def test_a_scheduled_joiner_or_returner_is_not_let_in_early(site, drifted)
     assert [each for each in site.planned if each.endswith(("dev", "eve"))] == []
 
 
-async def test_a_plan_too_long_for_an_import_has_the_leavers_and_says_what_is_left(site, drifted, monkeypatch):
+async def test_a_plan_too_long_for_an_import_has_the_leavers_and_says_what_is_left(
+    site, drifted, monkeypatch
+):
     monkeypatch.setattr(plan, "Limits", lambda: Limits(rows=1))
 
     await site.reconcile(DRIFTED, **EVERYTHING)

@@ -27,7 +27,7 @@ async def test_it_finds_what_each_account_has_without_a_call_for_each(site):
     survey = await site.survey(details=True)
 
     assert {
-        each.user.name: (sorted(map(str, each.groups)), each.libraries, each.managed)
+        each.user.name: (sorted(map(str, each.groups)), sorted(survey.libraries_of(each)), each.managed)
         for each in survey.accounts.values()
         if each.user.email
     } == {

@@ -1,5 +1,6 @@
 """Reads a list of current staff, from the kinds of file that an import takes."""
 
+import sys
 from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO
 
@@ -13,7 +14,7 @@ from idbridge.intake.files.text import decode
 from idbridge.intake.problems import Invalid, quoted
 from idbridge.intake.roster.columns import read_columns
 from idbridge.intake.roster.json_rows import json_rows
-from idbridge.messages.commands import GroupRef, UserOnboarded, UserUpdateRequested
+from idbridge.messages.commands import UserOnboarded, UserUpdateRequested
 
 #: What is compared with the account, besides groups.
 PROFILE = ("first_name", "last_name", "email")
@@ -116,4 +117,5 @@ def _person(grid: Grid, row: Row, cells: dict[str, Cell]) -> Person:
 def _groups(cells: dict[str, Cell]) -> tuple[str, ...]:
     library = value_of(UserOnboarded, "domain", cells.get("domain", ""))
     groups = value_of(UserOnboarded, "groups", cells.get("groups", ""))
-    return tuple(str(GroupRef.model_construct(**{"domain": library} | group)) for group in groups)
+    names = ("/".join(filter(None, (group.get("domain", library), group["group"]))) for group in groups)
+    return tuple(map(sys.intern, names))  # A few names fill most of a long list.

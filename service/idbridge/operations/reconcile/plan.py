@@ -44,7 +44,7 @@ class Plan:
 
 def make_plan(report: Report, survey: Survey, choices: Choices, settings: Settings) -> Plan:
     """Gives each difference that it leaves alone its obstacle."""
-    drafts = list(_drafts(report, choices, settings))
+    drafts = list(_drafts(report, survey, choices, settings))
     by_account: defaultdict[Account | None, list[Difference]] = defaultdict(list)
     for difference, _ in drafts:
         by_account[difference.account].append(difference)
@@ -65,7 +65,9 @@ def make_plan(report: Report, survey: Survey, choices: Choices, settings: Settin
     return plan
 
 
-def _drafts(report: Report, choices: Choices, settings: Settings) -> Iterator[tuple[Difference, CommandData]]:
+def _drafts(
+    report: Report, survey: Survey, choices: Choices, settings: Settings
+) -> Iterator[tuple[Difference, CommandData]]:
     enabled: set[Account | None] = set()
     for difference in report.differences:
         if difference.obstacle:
@@ -78,7 +80,7 @@ def _drafts(report: Report, choices: Choices, settings: Settings) -> Iterator[tu
                 raise Invalid("the account stays disabled")
             drafts = [
                 build_data(model, {"user": difference.user} | fields)
-                for model, fields in _mend(difference, choices)
+                for model, fields in _mend(difference, survey, choices)
             ]
             for data in drafts:
                 refuse_protected(data, settings)
@@ -90,7 +92,9 @@ def _drafts(report: Report, choices: Choices, settings: Settings) -> Iterator[tu
             yield from ((difference, data) for data in drafts)
 
 
-def _mend(difference: Difference, choices: Choices) -> Iterator[tuple[type[CommandData], dict[str, Any]]]:
+def _mend(
+    difference: Difference, survey: Survey, choices: Choices
+) -> Iterator[tuple[type[CommandData], dict[str, Any]]]:
     match difference.kind:
         case Kind.NOT_ON_LIST:
             yield commands.UserOffboarded if choices.offboard else commands.UserSuspended, {}
@@ -106,7 +110,7 @@ def _mend(difference: Difference, choices: Choices) -> Iterator[tuple[type[Comma
             yield commands.GroupMemberRemoveRequested, _naming(*difference.groups)
         case Kind.MISSING_GROUP:
             [group], account = difference.groups, difference.account
-            if account and group.domain and group.domain not in account.libraries:
+            if account and group.domain and group.domain not in survey.libraries_of(account):
                 yield commands.DomainMemberAddRequested, {"domain": group.domain}
             yield commands.GroupMemberAddRequested, _naming(group)
         case _:

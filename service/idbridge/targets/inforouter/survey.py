@@ -27,12 +27,12 @@ OnProgress = Callable[[str, int, int], None]
 class Account:
     user: User
     groups: list[Group] = field(default_factory=list)
-    #: Also those that it reaches only through a group.
-    libraries: list[str] = field(default_factory=list)
+    direct_libraries: list[str] = field(default_factory=list)
     managed: list[str] = field(default_factory=list)
 
 
-@dataclass(slots=True)
+# `asyncio.run` may take the repr of its result, which here would need hundreds of megabytes.
+@dataclass(slots=True, repr=False)
 class Survey:
     began_at: datetime
     #: The service account's.
@@ -40,12 +40,21 @@ class Survey:
     #: By id.
     accounts: dict[int, Account] = field(default_factory=dict)
     groups: list[Group] = field(default_factory=list)
+    #: By a group's id, the libraries that it is a member of.
+    group_libraries: dict[int, list[str]] = field(default_factory=dict)
     saw_every_library: bool = True
     #: What could not be seen or confirmed.
     warnings: list[str] = field(default_factory=list)
 
+    def libraries_of(self, account: Account) -> set[str]:
+        """Also those that it reaches only through a group."""
+        through_groups = (self.group_libraries.get(group.id, ()) for group in account.groups)
+        return set(account.direct_libraries).union(*through_groups)
 
-async def take_survey(settings: Settings, clock: Clock, on_progress: OnProgress, *, details: bool, access: bool) -> Survey:
+
+async def take_survey(
+    settings: Settings, clock: Clock, on_progress: OnProgress, *, details: bool, access: bool
+) -> Survey:
     """Only reads. `details` adds the last login and the like. Raises `Refused` or `TransientError`."""
     survey = Survey(datetime.fromtimestamp(clock.now(), UTC))
     async with (
@@ -81,7 +90,6 @@ class _AccessReader:
     scans: Scans
     libraries: Libraries
     on_progress: OnProgress
-    _people: dict[int, list[Account]] = field(default_factory=dict)
     _unlisted: set[int] = field(default_factory=set)
     _done: int = 0
     _total: int = 0
@@ -96,7 +104,6 @@ class _AccessReader:
         for scope in await for_each(scopes, partial(self.scans.scan_scope, None, self._keep)):
             for group, people in scope:
                 self.survey.groups.append(group)
-                self._people[group.id] = people
                 for account in people:
                     account.groups.append(group)
         await for_each(filter(None, scopes), self._read_library)
@@ -117,9 +124,10 @@ class _AccessReader:
 
     async def _read_library(self, name: str) -> None:
         members = await with_tries(self.members.read, name)
-        through_groups = (self._people.get(group.id, ()) for group in members.groups)
-        for account in set(self._keep(members)).union(*through_groups):
-            account.libraries.append(name)
+        for group in members.groups:
+            self.survey.group_libraries.setdefault(group.id, []).append(name)
+        for account in self._keep(members):
+            account.direct_libraries.append(name)
         for manager in await with_tries(self.libraries.managers, name) & self.survey.accounts.keys():
             self.survey.accounts[manager].managed.append(name)
 
