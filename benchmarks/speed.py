@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import workloads
 from benchmarks.chart import draw
+from benchmarks.history import queries
 from benchmarks.rig import CONCURRENCY, Run, idle_overhead, lockout, measure, round_trips, scheduled, takeover
 from idbridge.sandbox.brokers.apache import ApacheKafka
 
@@ -141,6 +142,12 @@ class Bench:
         for what, (value, relation, target) in (await scheduled(self.address, 50_000)).items():
             self.check(f"50,000 scheduled: {what}", value, relation, target)
 
+    async def index(self):
+        async for query, first, second in queries(self.address, 1_000_000, 200_000):
+            print(query, first, second, file=sys.stderr, flush=True)
+            self.check(f"`{query}`, a second time: s", second.seconds, "<", 2)
+            self.check(f"`{query}`, either time: MB", max(first.megabytes, second.megabytes), "<", 200)
+
     async def mix(self):
         run = await self.rate("Mix with offboardings", workloads.mix(2000), latency=SLOW)
         ceiling = CONCURRENCY / SLOW / run.calls_per_command
@@ -183,6 +190,7 @@ PARTS = [
     "idle",
     "journal",
     "scheduled",
+    "index",
     "mix",
     "two_instances",
 ]

@@ -15,7 +15,7 @@ from idbridge.messages.envelope import Identity
 from idbridge.messages.errors import ErrorDetail
 from idbridge.messages.records import Record
 from idbridge.messages.results import Result, Status
-from idbridge.operations.letters import read_letters
+from idbridge.operations.index.letters import Conditions, current_letters
 from idbridge.operations.replay import plan_replay, send_replays
 from idbridge.operations.selection import Selection
 from tests.support.bridge import make_settings
@@ -59,7 +59,7 @@ class Script:
             "id": f"{record.place}-{status}",
             "source": "idbridge",
             "type": "Any",
-            "time": self._now().isoformat(timespec="milliseconds"),
+            "time": self.now().isoformat(timespec="milliseconds"),
             "datacontenttype": "application/json",
             "data": {
                 "command_id": event["id"],
@@ -69,9 +69,9 @@ class Script:
                 "status": status,
                 **({} if code == "id_conflict" else event["data"]),
                 **error,
-                **more,
                 "steps": [],
                 "before": {},
+                **more,
                 "attempts": 1,
                 "origin": {"topic": record.topic, "partition": record.partition, "offset": record.offset},
             },
@@ -98,7 +98,7 @@ class Script:
             status=Status(status),
             error=ErrorDetail(code=code, message="No."),
             attempts=1,
-            time=self._now(),
+            time=self.now(),
             earlier=earlier,
         )
         await self.write(self.stack.topics.dead_letters, *letter.encode(max_bytes))
@@ -126,15 +126,15 @@ class Script:
             return [to_record(record) async for batch in scanner.read(topic, added) for record in batch]
 
     async def letters(self):
-        async with open_scanner(self.settings) as scanner:
-            return await read_letters(scanner)
+        async with open_scanner(self.settings) as scanner, current_letters(scanner, self.settings) as letters:
+            return letters.find(Conditions())
 
     async def expire(self, topic, before=-1, partition=0):
         """Drop the records below that offset, by default all."""
         async with admin_client(self.settings) as admin:
             await admin.delete_records({TopicPartition(topic, partition): RecordsToDelete(before)})
 
-    def _now(self):
+    def now(self):
         return datetime.fromtimestamp(self._time / 1000, UTC)
 
 

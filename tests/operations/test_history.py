@@ -46,3 +46,80 @@ async def test_the_start_of_an_id_stands_for_it_if_it_is_unique_and_names_nothin
     assert (await history(script, anything="ann"))[0] == ["7d1c-1"]
     with pytest.raises(WrongChoice, match="7d1c-1, 7d2f, 7d2f-9"):
         await history(script, id="7d")
+
+
+async def rename(script, id, old, new, status="applied", **more):
+    await script.answer(
+        await script.send("UserUpdateRequested", id=id, user=old, new_name=new), status, **more
+    )
+
+
+async def test_without_a_name_all_is_shown_and_the_filters_narrow_it(script):
+    await script.run("applied", "UserReactivated", id="a", user="ann")
+    await script.run("failed", "UserOffboarded", id="b", user="bob")
+    between = script.now()
+    await script.run("applied", "UserOffboarded", id="c", user="cy")
+    await script.send("UserOffboarded", id="d", user="di")
+
+    assert await history(script) == (["a", "b", "c"], ["d"], False)
+    assert await history(script, limit=1) == (["c"], ["d"], True)
+    assert (await history(script, types=["UserOffboarded"]))[:2] == (["b", "c"], ["d"])
+    assert (await history(script, statuses=["applied", "held"]))[:2] == (["a", "c"], [])
+    assert (await history(script, statuses=["queued"]))[:2] == ([], ["d"])
+    assert (await history(script, since=between))[:2] == (["c"], ["d"])
+    assert (await history(script, until=between))[:2] == (["a", "b"], [])
+
+
+async def test_a_name_that_a_filter_hides_is_not_taken_for_the_start_of_an_id(script):
+    await script.run("applied", "UserReactivated", id="1", user="ann")
+    await script.run("failed", "UserReactivated", id="ann-2", user="other")
+
+    assert (await history(script, anything="ann", statuses=["failed"]))[0] == []
+
+
+async def test_a_person_is_followed_through_renames_and_not_into_anothers_use_of_the_name(script):
+    await script.run("applied", "UserOffboarded", id="earlier-ann", user="ann", delete=True)
+    await script.run("applied", "UserReactivated", id="a", user="ann")
+    await rename(script, "b", "Ann", "ann.b")
+    await script.run("applied", "UserSuspended", id="later-ann", user="ann")
+    await script.run("applied", "UserSuspended", id="on-omnitracs", user="ann.b", target="omnitracs")
+    await rename(script, "c", "ann.b", "ann.c")
+    await script.run("applied", "UserReactivated", id="later-ann.b", user="ann.b")
+    await script.run("applied", "UserOffboarded", id="d", user="ann.c")
+    await script.send("UserReactivated", id="e", user="ann.c")
+
+    assert (await history(script, user="ann.c"))[:2] == (["a", "b", "c", "d"], ["e"])
+    assert (await history(script, anything="ann"))[:2] == (
+        ["earlier-ann", "a", "b", "later-ann", "c", "d"],
+        ["e"],
+    )
+
+
+async def test_only_a_rename_that_happened_is_followed(script):
+    await script.run("applied", "UserReactivated", id="a", user="ann")
+    await script.run("applied", "UserReactivated", id="b", user="bob")
+    await rename(script, "refused", "ann", "bob", "failed")
+    await rename(script, "dry", "ann", "bob", "planned")
+    await rename(
+        script, "half", "ann", "anna", "partial", steps=[{"action": "update_profile", "status": "done"}]
+    )
+
+    assert (await history(script, user="bob"))[0] == ["b", "refused", "dry"]
+    assert (await history(script, user="anna"))[0] == ["a", "refused", "dry", "half"]
+
+
+async def test_a_group_is_followed_within_its_library_and_a_swap_of_names_ends(script):
+    await script.run("applied", "GroupCreateRequested", id="global", group="A")
+    await script.run("applied", "GroupCreateRequested", id="a", group="A", domain="Docs")
+    await script.run("applied", "GroupRenameRequested", id="b", group="A", new_name="B", domain="Docs")
+    await script.run("applied", "GroupRenameRequested", id="c", group="B", new_name="A", domain="Docs")
+    await script.run("applied", "GroupMemberAddRequested", id="d", group="A", domain="Docs", user="ann")
+
+    assert (await history(script, group="docs/b"))[0] == ["a", "b", "c", "d"]
+    assert (await history(script, group="b", user="ann"))[0] == ["d"]
+
+
+async def test_a_librarys_name_finds_the_changes_to_its_members(script):
+    await script.run("applied", "DomainMemberAddRequested", id="a", domain="Finance", user="ann")
+
+    assert (await history(script, anything="finance"))[0] == ["a"]

@@ -22,7 +22,7 @@ STORED_V1 = (
 
 async def throw_away(script, letter):
     async with open_scanner(script.settings) as scanner:
-        return await discard(scanner, [letter.id], "a test")
+        return await discard(scanner, script.settings, [letter.id], "a test")
 
 
 def test_a_stored_decision_stays_readable_and_is_written_the_same():

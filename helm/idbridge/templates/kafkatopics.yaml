@@ -12,6 +12,10 @@
   "scheduled" (dict "cleanup.policy" "compact")
 }}
 {{- $overrides := .Values.strimzi.config | default dict }}
+{{- /* A retention in `all` holds for the results unless the setting is given. */}}
+{{- if or $settings.RESULTS_RETENTION (not (hasKey ($overrides.all | default dict) "retention.ms")) }}
+  {{- $_ := set $configs "results" (dict "retention.ms" (mulf ($settings.RESULTS_RETENTION | default 34560000) 1000 | int64 | toString)) }}
+{{- end }}
 {{- if hasKey ($overrides.journal | default dict) "retention.ms" }}
   {{- fail "strimzi.config.journal: retention.ms is the duplicate window. Give it as settings.JOURNAL_RETENTION." }}
 {{- end }}

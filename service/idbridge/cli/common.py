@@ -30,6 +30,8 @@ YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before 
 # Control characters, line and direction overrides, and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _UNWRAPPED = 10_000
+#: Records. Fewer are read too quickly for a progress bar.
+_LONG_READ = 5000
 STYLES = {
     **dict.fromkeys(("ok", "applied", "done", "replayed"), "green"),
     **dict.fromkeys(("warning", "held", "partial", "unconfirmed", "overdue", "cancelled"), "yellow"),
@@ -124,12 +126,15 @@ def run_async(work: Coroutine[Any, Any, T]) -> T:
 
 def with_kafka(work: Callable[["Scanner"], Awaitable[T]]) -> T:
     """`run_async`, connected to Kafka."""
+    from idbridge.cli.progress import progress_bar
     from idbridge.kafka.scan import open_scanner
     from idbridge.settings.kafka import KafkaSettings
 
     async def connected(settings: KafkaSettings) -> T:
-        async with open_scanner(settings) as scanner:
-            return await work(scanner)
+        with progress_bar(least=_LONG_READ) as report:
+            async with open_scanner(settings) as scanner:
+                scanner.on_progress = report
+                return await work(scanner)
 
     gc.set_threshold(50_000)  # A scan makes millions of short-lived objects, and no cycles.
     return run_async(connected(load_settings(KafkaSettings)))

@@ -141,7 +141,9 @@ def discard(
         effects = effects_of([each.command for each in opened])
         confirm(f"A replay would {effects}. Discard {count(len(opened), 'dead letter')} instead?", yes=yes)
         chosen = [letter.id for letter in letters]
-        letters = with_kafka(lambda kafka: replay.discard(kafka, chosen, reason and printable(reason)))
+        letters = with_kafka(
+            lambda kafka: replay.discard(kafka, intake, chosen, reason and printable(reason))
+        )
     if as_json:
         print_json([letter.as_json() for letter in letters])
     elif opened:

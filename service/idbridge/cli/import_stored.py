@@ -22,10 +22,11 @@ async def mark_stored(scanner: Scanner, answers: Iterable[Answer]) -> bool:
     ids = {answer.command.identity.id for _, answer in rows}
     commands = {place: answer.command for place, answer in rows}
     # By the record's time and not the result's, since a repeat renews the entry and publishes it again.
-    oldest_ms = (time.time() - scanner.settings.journal_retention) * 1000
+    oldest_ms = max(0, int((time.time() - scanner.settings.journal_retention) * 1000))
     deadline = time.monotonic() + PATIENCE
     latest: dict[tuple[int, str, str], Result] = {}
-    async for batch in scanner.read(scanner.settings.topics.results):
+    topic = scanner.settings.topics.results
+    async for batch in scanner.read(topic, await scanner.spans(topic, since_ms=oldest_ms)):
         if time.monotonic() >= deadline:
             return False
         for record in batch:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from idbridge.cli.common import console
-
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -36,10 +34,11 @@ def progress_bar(*, least: int = 1) -> Iterator[Callable[[str, int, int], None]]
 
 
 def _start(what: str, total: int) -> "Progress":
+    from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    bar = Progress(*columns, console=console(stderr=True), transient=True, redirect_stdout=False)
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     bar.add_task(what, total=total)
     bar.start()
     return bar

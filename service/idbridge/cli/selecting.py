@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from idbridge.operations.selection import Selection
     from idbridge.operations.subjects import Names
 
-_TIME = "An ISO time (UTC unless it says otherwise), or an age such as 30m, 2h or 7d."
+TIME = "An ISO time (UTC unless it says otherwise), or an age such as 30m, 2h or 7d."
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}
 
 Ids = Annotated[
@@ -25,7 +25,7 @@ Group = Annotated[str | None, typer.Option(help="Only commands that name this gr
 Domain = Annotated[
     str | None, typer.Option("--domain", "--library", help="The group's library. Left out, any.")
 ]
-Since = Annotated[str | None, typer.Option(help=f"Only letters from then on. {_TIME}")]
+Since = Annotated[str | None, typer.Option(help=f"Only letters from then on. {TIME}")]
 Until = Annotated[str | None, typer.Option(help="Only letters up to then.")]
 Everything = Annotated[bool, typer.Option("--all", help="Every waiting letter.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the preview.")]
@@ -54,7 +54,6 @@ def select(
     unattended: bool = False,
 ) -> "Selection":
     """Without `everything`, some condition must be given."""
-    from idbridge.messages.commands import COMMAND_TYPES
     from idbridge.messages.errors import ErrorCode
     from idbridge.operations.choices import WrongChoice, require_known
     from idbridge.operations.letters import UNREADABLE
@@ -69,21 +68,33 @@ def select(
             require_known(code, [*map(str, ErrorCode), UNREADABLE], "error code")
     except WrongChoice as error:
         fail(f"--code: {error}", ExitCode.USAGE)
-    start = None if since is None else read_time(since, "--since")
-    end = None if until is None else read_time(until, "--until")
-    if start and start > datetime.now(UTC):
-        fail(f"--since: {since!r} is in the future. {_TIME}", ExitCode.USAGE)
-    if start and end and start > end:
-        fail("--since is later than --until, so nothing could match.", ExitCode.USAGE)
+    start, end = read_period(since, until)
     return Selection(
         ids=ids or (),
         codes=codes or (),
-        types=[f"{each}Requested" if f"{each}Requested" in COMMAND_TYPES else each for each in types or ()],
+        types=whole_types(types),
         since=start,
         until=end,
         names=names,
         unattended=unattended,
     )
+
+
+def whole_types(types: list[str] | None) -> list[str]:
+    """A narrow table leaves `Requested` out."""
+    from idbridge.messages.commands import COMMAND_TYPES
+
+    return [f"{each}Requested" if f"{each}Requested" in COMMAND_TYPES else each for each in types or ()]
+
+
+def read_period(since: str | None, until: str | None) -> tuple[datetime | None, datetime | None]:
+    start = None if since is None else read_time(since, "--since")
+    end = None if until is None else read_time(until, "--until")
+    if start and start > datetime.now(UTC):
+        fail(f"--since: {since!r} is in the future. {TIME}", ExitCode.USAGE)
+    if start and end and start > end:
+        fail("--since is later than --until, so nothing could match.", ExitCode.USAGE)
+    return start, end
 
 
 def read_time(text: str, flag: str) -> datetime:
@@ -92,5 +103,5 @@ def read_time(text: str, flag: str) -> datetime:
             return datetime.now(UTC) - timedelta(**{_UNITS[age[2]]: int(age[1])})
         time = datetime.fromisoformat(text)
     except (ValueError, OverflowError):
-        fail(f"{flag}: {text!r} is no time. {_TIME}", ExitCode.USAGE)
+        fail(f"{flag}: {text!r} is no time. {TIME}", ExitCode.USAGE)
     return time if time.tzinfo else time.replace(tzinfo=UTC)

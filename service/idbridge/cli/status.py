@@ -9,8 +9,14 @@ def status(as_json: JsonOption = False) -> None:
     """Show the running instances, the lag, what holds commands up, and the dead letters that wait."""
     from idbridge.operations.health import describe_target
     from idbridge.operations.status import read_status
+    from idbridge.settings import SettingsError
+    from idbridge.settings.intake import IntakeSettings
 
-    found = with_kafka(read_status)
+    try:
+        intake = IntakeSettings.load()  # So that it shares its index with `dlq`.
+    except SettingsError:
+        intake = IntakeSettings.model_construct()
+    found = with_kafka(lambda scanner: read_status(scanner, intake))
     if as_json:
         print_json(asdict(found))
         return

@@ -1,7 +1,7 @@
 """Reads stretches of topics outside any consumer group. It commits nothing and creates no topic."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
@@ -16,6 +16,8 @@ from idbridge.settings.kafka import KafkaSettings
 
 PATIENCE = 30
 POLL_MS = 100
+#: Fewer records than this are quicker to read than to seek past.
+_SHORT_GAP = 2000
 
 #: Partition to offsets.
 Spans = Mapping[int, range]
@@ -30,6 +32,8 @@ class Scanner:
     #: The topics that this login can see, and how many partitions each has.
     partitions: dict[str, int]
     _consumer: AIOKafkaConsumer
+    #: Hears what is being read, how many offsets are done, and how many there are.
+    on_progress: Callable[[str, int, int], None] = lambda *_: None
 
     def require(self, topic: str) -> None:
         if topic not in self.partitions:
@@ -43,8 +47,8 @@ class Scanner:
         with explained("list the topics"):
             self.partitions = await asyncio.wait_for(partition_counts(self.admin), PATIENCE)
 
-    async def spans(self, topic: str) -> dict[int, range]:
-        """The offsets that each partition holds now. Empty for a topic that is not there."""
+    async def spans(self, topic: str, *, since_ms: int | None = None) -> dict[int, range]:
+        """The offsets that each partition holds now, or has had since then. Empty for a missing topic."""
         places = [TopicPartition(topic, number) for number in range(self.partitions.get(topic, 0))]
         if not places:
             return {}
@@ -52,6 +56,9 @@ class Scanner:
             async with asyncio.timeout(PATIENCE):
                 starts = await self._consumer.beginning_offsets(places)
                 ends = await self._consumer.end_offsets(places)
+                if since_ms is not None:
+                    firsts = await self._consumer.offsets_for_times(dict.fromkeys(places, since_ms))
+                    starts = ends | {place: first.offset for place, first in firsts.items() if first}
         return {place.partition: range(starts[place], ends[place]) for place in places}
 
     async def read(self, topic: str, spans: Spans | None = None) -> AsyncIterator[list[ConsumerRecord]]:
@@ -61,12 +68,33 @@ class Scanner:
         if not ends:
             return
         self._seek({place: spans[place.partition].start for place in ends})
-        while ends:
-            with explained(f"read {topic}"):
-                async with asyncio.timeout(PATIENCE):
-                    batches = await self._next_batches(ends)
-            for batch in batches:
-                yield batch
+        total, done = sum(map(len, spans.values())), 0
+        try:
+            while ends:
+                self.on_progress(f"Reading {topic}", done, total)
+                with explained(f"read {topic}"):
+                    async with asyncio.timeout(PATIENCE):
+                        batches = await self._next_batches(ends)
+                for batch in batches:
+                    done += len(batch)
+                    yield batch
+        finally:
+            self.on_progress(f"Reading {topic}", total, total)
+
+    async def read_at(self, topic: str, places: Iterable[tuple[int, int]]) -> AsyncIterator[ConsumerRecord]:
+        """The records at those partitions and offsets, which come sorted. One that is gone is left out."""
+        runs: list[tuple[int, list[int]]] = []
+        for partition, offset in places:
+            if not runs or runs[-1][0] != partition or offset - runs[-1][1][-1] > _SHORT_GAP:
+                runs.append((partition, []))
+            runs[-1][1].append(offset)
+        held = await self.spans(topic) if runs else {}
+        for partition, offsets in runs:
+            if wanted := {offset for offset in offsets if offset in held.get(partition, ())}:
+                async for batch in self.read(topic, {partition: range(min(wanted), max(wanted) + 1)}):
+                    for record in batch:
+                        if record.offset in wanted:
+                            yield record
 
     async def follow(self, topic: str, starts: Mapping[int, int]) -> AsyncIterator[list[ConsumerRecord]]:
         """Never ends. Yields an empty batch whenever there was nothing to read."""

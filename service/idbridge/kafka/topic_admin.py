@@ -36,10 +36,12 @@ class TopicSpec:
     name: str
     partitions: int
     configs: Mapping[str, str] = field(default_factory=dict)
+    #: The settings that the broker may refuse or change.
+    tuning: tuple[str, ...] = _TUNING
 
     def fallbacks(self) -> list["TopicSpec"]:
         """Itself, and then without ever more of the settings that are only tuning."""
-        tuning = [name for name in self.configs if name in _TUNING]
+        tuning = [name for name in self.configs if name in self.tuning]
         return [
             replace(
                 self, configs={name: value for name, value in self.configs.items() if name not in dropped}
@@ -131,7 +133,7 @@ async def _check_created(admin: AIOKafkaAdminClient, specs: list[TopicSpec]) -> 
     """A broker may accept a setting and apply another."""
     changed = []
     for spec in specs:
-        needed = {name: value for name, value in spec.configs.items() if name not in _TUNING}
+        needed = {name: value for name, value in spec.configs.items() if name not in spec.tuning}
         actual = await topic_configs(admin, spec.name) if needed else {}
         changed += [
             f"The broker created {spec.name} with {name}={actual[name]}, and not {value}."

@@ -56,9 +56,11 @@ def topic_specs(settings: KafkaSettings, existing: Mapping[str, int]) -> list[To
         "max.message.bytes": str(_largest_letter(settings)),
         "retention.ms": _milliseconds(settings.dead_letter_retention),
     }
+    results = {"retention.ms": _milliseconds(settings.results_retention)}
     return [
         TopicSpec(topics.commands, partitions),
-        TopicSpec(topics.results, partitions),
+        # Some brokers allow only days. No command depends on it, and `find_shortfalls` tells of it.
+        TopicSpec(topics.results, partitions, results, tuning=tuple(results)),
         TopicSpec(topics.dead_letters, 1, dead_letters),
         TopicSpec(topics.journal, partitions, journal),
     ]
@@ -97,19 +99,27 @@ async def find_shortfalls(
 ) -> list[Shortfall]:
     """Where a topic gives less than idbridge would have asked for, and the service can work all the same."""
     topics, found = settings.topics, []
-    journal, letters = [
+    journal, letters, results = [
         await topic_configs(admin, topic) if topic in counts else {}
-        for topic in (topics.journal, topics.dead_letters)
+        for topic in (topics.journal, topics.dead_letters, topics.results)
     ]
+    unrecorded = "`history` and `undo` know nothing of an older command"
     for topic, configs, setting, effect in (
         (topics.journal, journal, "journal_retention", "a command that is sent again later runs again"),
         (topics.dead_letters, letters, "dead_letter_retention", "an older letter cannot be replayed"),
+        (topics.results, results, "results_retention", unrecorded),
     ):
         wanted = getattr(settings, setting)
         if (kept := _retention(configs, wanted)) < int(wanted):
-            cause = f"{topic} keeps records for only {kept / 3600:g} hours, so {effect}."
-            fix = f"Set its retention.ms to {_milliseconds(wanted)}, or lower {variable(setting)} to match."
-            found.append(Shortfall(cause, fix))
+            length = f"{kept / 3600:g} hours" if kept < 2 * 86400 else f"{kept / 86400:g} days"
+            command = alter_command(settings, topic, f"retention.ms={_milliseconds(wanted)}")
+            fix = f"Lower {variable(setting)} to match, or run: {command}"
+            found.append(Shortfall(f"{topic} keeps records for only {length}, so {effect}.", fix))
+    if int(results.get("retention.bytes", -1)) > 0 and "delete" in results.get("cleanup.policy", ""):
+        cause = (
+            f"{topics.results} drops what is past {results['retention.bytes']} bytes, and then {unrecorded}."
+        )
+        found.append(Shortfall(cause, alter_command(settings, topics.results, "retention.bytes=-1")))
     if "cleanup.policy" in journal and not is_compacted(journal):
         cause = f"{topics.journal} is not compacted, so taking over a partition takes longer."
         found.append(Shortfall(cause, "Set its cleanup.policy to compact,delete if the brokers allow that."))
@@ -157,6 +167,13 @@ async def read_layout(admin: AIOKafkaAdminClient, settings: KafkaSettings, parti
         journal_kept_for=journal_retention if journal.get("retention.bytes") == "-1" else None,
         dead_letter_max_bytes=min(_largest_letter(settings), max_bytes) - RECORD_OVERHEAD,
         commands_are_compacted=is_compacted(commands),
+    )
+
+
+def alter_command(settings: KafkaSettings, topic: str, config: str) -> str:
+    return (
+        f"kafka-configs.sh --bootstrap-server {settings.kafka_bootstrap_servers} "
+        f"--alter --topic {topic} --add-config {config}"
     )
 
 

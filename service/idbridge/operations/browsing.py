@@ -8,17 +8,20 @@ from aiokafka import ConsumerRecord
 
 from idbridge.kafka.scan import Scanner
 from idbridge.messages.envelope import Command
-from idbridge.operations.letters import Letter, read_letters, with_records
+from idbridge.operations.index.letters import current_letters
+from idbridge.operations.letters import Letter, with_records
 from idbridge.operations.selection import Selection
-from idbridge.operations.streams import commands_in
 from idbridge.settings.intake import IntakeSettings
 
 
 @dataclass(frozen=True, slots=True)
 class OpenLetter:
     letter: Letter
-    command: Command | None
     record: ConsumerRecord | None
+
+    @property
+    def command(self) -> Command | None:
+        return self.letter.command
 
     def as_json(self) -> dict[str, Any]:
         document = self.letter.as_json() | {"data": self.command and self.command.fields()}
@@ -39,13 +42,13 @@ async def browse(
     keep_records: bool = False,
 ) -> tuple[list[OpenLetter], int]:
     """The first `limit` letters that match, and how many match."""
-    chosen = await selection.among(await read_letters(scanner), scanner, intake)
-    matching = [each for each in chosen if state in (None, each.state)]
-    opened = {}
-    async for letter, record in with_records(scanner, matching[:limit]):
-        command = next((command for _, command in commands_in(record, intake)), None)
-        opened[letter.id] = OpenLetter(letter, command, record if keep_records else None)
-    return [opened[letter.id] for letter in matching[:limit] if letter.id in opened], len(matching)
+    async with current_letters(scanner, intake) as letters:
+        conditions = await selection.conditions(letters, scanner, state)
+        found, total = letters.find(conditions, limit=limit), letters.count(conditions)
+    if not keep_records:
+        return [OpenLetter(letter, None) for letter in found], total
+    records = {letter.id: record async for letter, record in with_records(scanner, found)}
+    return [OpenLetter(letter, records[letter.id]) for letter in found if letter.id in records], total
 
 
 def _text_or_base64(name: str, content: bytes | None) -> dict[str, str | None]:

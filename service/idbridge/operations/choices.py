@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Collection
 
+#: More ids than this, with one start, are not counted.
+MOST_IDS = 1000
 _LISTED = 5
 
 
@@ -26,3 +28,10 @@ def complete_id(start: str, candidates: Collection[str]) -> str:
         listed = ", ".join(sorted(candidates)[:_LISTED]) + (", ..." if len(candidates) > _LISTED else ".")
         raise WrongChoice(f"{len(candidates)} ids start with {start!r}: {listed} Give more of it.")
     return next(iter(candidates))
+
+
+def limit_ids(start: str, ids: list[str]) -> list[str]:
+    """`ids` are the first that have that start, and one more than `MOST_IDS` if there are that many."""
+    if len(ids) > MOST_IDS and start not in ids:
+        raise WrongChoice(f"More than {MOST_IDS} ids start with {start!r}. Give more of it.")
+    return ids if len(ids) <= MOST_IDS else [start]

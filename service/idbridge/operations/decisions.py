@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, NamedTuple
 
+from aiokafka import ConsumerRecord
 from pydantic import BaseModel, ValidationError
 
 from idbridge.engine.ports import FatalError
@@ -44,23 +45,16 @@ def decisions_topic(settings: KafkaSettings) -> TopicSpec:
     return TopicSpec(settings.topics.decisions, 1, {"cleanup.policy": "compact"})
 
 
-async def read_decisions(scanner: Scanner) -> dict[str, Decision]:
-    topic, decisions = scanner.settings.topics.decisions, dict[str, Decision]()
-    async for batch in scanner.read(topic):
-        for record in batch:
-            if record.value is None:
-                decisions.pop((record.key or b"").decode(errors="replace"), None)
-                continue
-            try:
-                decision = Decision.model_validate_json(record.value)
-            except ValidationError:
-                # Skipping it could bring back a letter that someone discarded.
-                raise FatalError(
-                    f"Topic {topic} holds a decision that this release cannot read, at offset "
-                    f"{record.offset}. A newer idbridge wrote it, or another program shares the topic."
-                ) from None
-            decisions[decision.letter_id] = decision
-    return decisions
+def read_decision(record: ConsumerRecord) -> Decision | None:
+    """None for a record that deletes one."""
+    try:
+        return None if record.value is None else Decision.model_validate_json(record.value)
+    except ValidationError:
+        # Skipping it could bring back a letter that someone discarded.
+        raise FatalError(
+            f"Topic {record.topic} holds a decision that this release cannot read, at offset "
+            f"{record.offset}. A newer idbridge wrote it, or another program shares the topic."
+        ) from None
 
 
 async def create_decisions_topic(scanner: Scanner) -> None:

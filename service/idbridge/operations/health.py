@@ -12,7 +12,7 @@ from idbridge.kafka.extents import Extent, open_extents
 from idbridge.kafka.owned import is_recreated
 from idbridge.kafka.scan import PATIENCE, Scanner
 from idbridge.kafka.topic_admin import topic_configs
-from idbridge.kafka.topics import COMPACTED_COMMANDS, is_compacted
+from idbridge.kafka.topics import COMPACTED_COMMANDS, alter_command, is_compacted
 from idbridge.messages.checkpoint import LOSS_SHOWN_FOR, TargetState, TopicProblem
 from idbridge.operations.group import Commit, describe_group, read_commits
 from idbridge.targets.base import Finding
@@ -64,10 +64,7 @@ async def commands_topic_findings(scanner: Scanner) -> list[Finding]:
     with explained(f"describe {topic}"):
         configs = await topic_configs(scanner.admin, topic)
     if is_compacted(configs):
-        fix = (
-            f"kafka-configs.sh --bootstrap-server {scanner.settings.kafka_bootstrap_servers} "
-            f"--alter --topic {topic} --add-config cleanup.policy=delete"
-        )
+        fix = alter_command(scanner.settings, topic, "cleanup.policy=delete")
         findings.append(Finding(_CHECK, "failed", COMPACTED_COMMANDS.format(topic), fix))
     elif not configs:
         detail = f"This login cannot see whether {topic} is compacted, which would lose commands."

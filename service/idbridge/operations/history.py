@@ -1,8 +1,11 @@
-"""What happened to a command, a user or a group."""
+"""What happened to a command, a user or a group, or at some time."""
 
-from collections.abc import AsyncIterator, Callable, Mapping
+import heapq
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from itertools import groupby, islice
 from typing import Any
 
 from aiokafka import ConsumerRecord
@@ -12,91 +15,150 @@ from idbridge.kafka.scan import Scanner
 from idbridge.messages.results import Status
 from idbridge.operations.choices import complete_id
 from idbridge.operations.group import committed_offsets
+from idbridge.operations.index.results import NEVER, Event, Filter, Results, milliseconds, stored_results
+from idbridge.operations.renames import Tenure, follow_renames
 from idbridge.operations.scheduled import read_scheduled
-from idbridge.operations.streams import commands_in, result_events
-from idbridge.operations.subjects import Fields, Names, fields_of
+from idbridge.operations.streams import commands_in
+from idbridge.operations.subjects import Fields, Name, Names, fields_of
 from idbridge.settings.intake import IntakeSettings
+
+#: In place of a status, for a command that has no result yet.
+QUEUED = "queued"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Query(Names):
     """A command must meet each condition that is given."""
 
-    #: A command id, a user or a group.
+    #: A command id, a user, a group or a library.
     anything: str | None = None
     id: str | None = None
-
-    def matches(self, data: Fields) -> bool:
-        return (
-            (not self.id or data["command_id"] == self.id)
-            and self.are_in(data)
-            and (
-                not self.anything
-                or data["command_id"] == self.anything
-                or Names(user=self.anything).are_in(data)
-                or Names(group=self.anything, domain=self.domain).are_in(data)
-            )
-        )
+    since: datetime | None = None
+    until: datetime | None = None
+    types: Sequence[str] = ()
+    statuses: Sequence[str] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class History:
     #: Result events, oldest first.
-    results: list[dict[str, Any]]
+    results: list[Event]
     #: Commands with no result yet, shaped like a result's data.
     queued: list[dict[str, Any]]
     #: The limit left something out.
     more: bool
+    #: The other names that were followed, in lower case.
+    also_called: Sequence[str] = ()
+    #: The time of the oldest result that Kafka holds.
+    reaches_back_to: str | None = None
+
+
+class Search:
+    """A query, answered from the index. It asks Kafka nothing."""
+
+    def __init__(self, results: Results, query: Query, scheduled: Sequence[Event] = ()) -> None:
+        """`scheduled` are the results of the commands that wait, maybe for longer than Kafka keeps those."""
+        self._results, self._query, self._scheduled = results, query, scheduled
+        since = milliseconds(query.since) if query.since else -NEVER
+        until = milliseconds(query.until) if query.until else NEVER
+        self._only = Filter(since=since, until=until, types=query.types, statuses=query.statuses)
+        self._anything = follow_renames(results, _readings(query.anything, query.domain))
+        self._names = [follow_renames(results, names) for names in query.wanted()]
+
+    @property
+    def also_called(self) -> list[str]:
+        tenures = [each for one in (self._anything, *self._names) for each in one]
+        asked = {each.name.name for each in tenures if not each.system}
+        return [name for name in dict.fromkeys(each.name.name for each in tenures) if name not in asked]
+
+    def results(self, *, newest_first: bool) -> Iterator[Event]:
+        """Each once, and read only as they are asked for."""
+        query, id = self._query, self._query.id or self._query.anything
+        listed = [*self._scheduled, *self._results.of_commands([id] if id else [])]
+        sources: list[Iterator[Event]] = [iter(sorted(listed, key=_when, reverse=newest_first))]
+        if tenures := self._anything or next(iter(self._names), []):
+            sources += [] if query.id else [self._during(each, newest_first) for each in tenures]
+        elif not query.id:
+            sources.append(self._results.in_order(self._only, newest_first=newest_first))
+        for (time, _), alike in groupby(heapq.merge(*sources, key=_when, reverse=newest_first), _when):
+            once = {event["id"]: event for event in alike}.values()
+            yield from (event for event in once if self.matches(event["data"], time))
+
+    def matches(self, data: Fields, time: int) -> bool:
+        query, only = self._query, self._only
+
+        def is_named(tenures: list[Tenure]) -> bool:
+            return any(each.covers(data, time) for each in tenures)
+
+        return (
+            only.since <= time <= only.until
+            and (not only.types or data["command_type"] in only.types)
+            and (not only.statuses or data.get("status", QUEUED) in only.statuses)
+            and query.id in (None, data["command_id"])
+            and (query.anything in (None, data["command_id"]) or is_named(self._anything))
+            and all(map(is_named, self._names))
+        )
+
+    def _during(self, tenure: Tenure, newest_first: bool) -> Iterator[Event]:
+        since, until = max(self._only.since, tenure.since), min(self._only.until, tenure.until)
+        only = replace(self._only, since=since, until=until)
+        return self._results.in_order(only, tenure.name, newest_first=newest_first)
 
 
 async def read_history(scanner: Scanner, intake: IntakeSettings, query: Query, limit: int) -> History:
     """The latest `limit` results, and the first `limit` queued commands. The start of an id will do."""
-    start, longer = query.id or query.anything, set[str]()
-
-    def matches(data: Fields) -> bool:
-        if start and str(data["command_id"]).startswith(start):
-            longer.add(data["command_id"])
-        return query.matches(data)
-
-    found = await _read(scanner, intake, matches, limit)
-    if found.results or found.queued or not start or (whole := complete_id(start, longer)) == start:
-        return found
-    query = replace(query, id=whole) if query.id else replace(query, anything=whole)
-    return await _read(scanner, intake, query.matches, limit)
+    with stored_results(scanner.settings) as results:
+        search, queued = await search_history(scanner, intake, results, query, limit + 1)
+        latest = list(islice(search.results(newest_first=True), limit + 1))
+        more = max(len(latest), len(queued)) > limit
+        return History(latest[:limit][::-1], queued[:limit], more, search.also_called, reach_of(results))
 
 
-async def _read(
-    scanner: Scanner, intake: IntakeSettings, matches: Callable[[Fields], bool], limit: int
-) -> History:
+async def search_history(
+    scanner: Scanner, intake: IntakeSettings, results: Results, query: Query, most_queued: int | None
+) -> tuple[Search, list[dict[str, Any]]]:
+    """Catches the index up. Returns the search, and the queued commands that it matches."""
     scanner.require(scanner.settings.topics.results)
+    # In this order, so that whatever is below the commit has its result in the index.
     committed = await committed_offsets(scanner)
-    latest: dict[str, dict[str, Any]] = {}
-    # A command can wait for longer than Kafka keeps its result.
+    await results.catch_up(scanner)
+    scheduled: list[Event] = []
     with suppress(FatalError):
-        latest |= {
-            each.result["id"]: each.result for each in await read_scheduled(scanner) if matches(each.data)
-        }
-    answered, more = set(), len(latest) > limit
-    async for events in result_events(scanner):
-        for event in events:
-            data = event["data"]
-            if matches(data):
-                latest[event["id"]] = event
-                partition, offset = data["origin"]["partition"], data["origin"]["offset"]
-                is_answer = data["status"] != Status.PLANNED or data.get("dry_run")
-                if is_answer and offset >= committed.get(partition, 0):
-                    answered.add((partition, offset, data["command_id"]))
-        if len(latest) > limit:
-            latest, more = {event["id"]: event for event in sorted(latest.values(), key=_when)[-limit:]}, True
+        scheduled = [each.result for each in await read_scheduled(scanner)]
+    start = query.id or query.anything
+    longer = {id for each in scheduled if start and (id := each["data"]["command_id"]).startswith(start)}
 
-    queued: list[dict[str, Any]] = []
-    async for batch in uncommitted_commands(scanner, intake, committed):
-        for record, data in batch:
-            if matches(data) and (record.partition, record.offset, data["command_id"]) not in answered:
-                queued.append(data)
-        if len(queued) > limit:
-            break
-    return History(sorted(latest.values(), key=_when)[-limit:], queued[:limit], more or len(queued) > limit)
+    async def run(query: Query) -> tuple[Search, list[dict[str, Any]]]:
+        search, queued = Search(results, query, scheduled), list[dict[str, Any]]()
+        if query.statuses and QUEUED not in query.statuses:
+            return search, queued
+        async for batch in uncommitted_commands(scanner, intake, committed):
+            for record, data in batch:
+                if start and data["command_id"].startswith(start):
+                    longer.add(data["command_id"])
+                if search.matches(data, record.timestamp) and not _is_answered(results, data):
+                    queued.append(data)
+            if most_queued and len(queued) >= most_queued:
+                break
+        return search, queued[:most_queued]
+
+    search, queued = await run(query)
+    if not start or queued or _is_known(results, query, scheduled):
+        return search, queued
+    if (whole := complete_id(start, longer.union(results.ids_starting(start)))) == start:
+        return search, queued
+    return await run(replace(query, id=whole) if query.id else replace(query, anything=whole))
+
+
+def _is_known(results: Results, query: Query, scheduled: Sequence[Event]) -> bool:
+    """Whether its id or name has any result. One that a filter hides is still no start of an id."""
+    unfiltered = Query(id=query.id) if query.id else Query(anything=query.anything, domain=query.domain)
+    return any(Search(results, unfiltered, scheduled).results(newest_first=True))
+
+
+def reach_of(results: Results) -> str | None:
+    oldest = results.oldest_time()
+    return None if oldest is None else datetime.fromtimestamp(oldest / 1000, UTC).isoformat()
 
 
 async def uncommitted_commands(
@@ -122,5 +184,20 @@ async def uncommitted_commands(
         ]
 
 
-def _when(event: dict[str, Any]) -> tuple[str, int]:
-    return event["time"], event["data"]["origin"]["offset"]
+def _readings(anything: str | None, domain: str | None) -> list[Name]:
+    if not anything:
+        return []
+    as_user, as_group = Names(user=anything, group=anything, domain=domain).wanted()
+    return [*as_user, *as_group, Name("library", anything.casefold(), "")]
+
+
+def _is_answered(results: Results, command: Fields) -> bool:
+    answers = (event["data"] for event in results.of_commands([command["command_id"]]))
+    return any(
+        data["origin"] == command["origin"] and (data["status"] != Status.PLANNED or data.get("dry_run"))
+        for data in answers
+    )
+
+
+def _when(event: Event) -> tuple[int, int]:
+    return milliseconds(event["time"]), event["data"]["origin"]["offset"]

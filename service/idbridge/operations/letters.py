@@ -1,8 +1,6 @@
-"""The dead letters, each once, in their commands' order, with what was decided about them."""
+"""A dead letter, as the operators' commands see it."""
 
 import hashlib
-import sys
-from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,7 +10,8 @@ from aiokafka import ConsumerRecord
 
 from idbridge.kafka.scan import Scanner
 from idbridge.messages.dead_letters import FORMAT_VERSION, TRUNCATED_BYTES, Header
-from idbridge.operations.decisions import Decision, Position, read_decisions
+from idbridge.messages.envelope import Command
+from idbridge.operations.decisions import Decision, Position
 
 #: The error code given to a record that is no dead letter of this release.
 UNREADABLE = "unreadable"
@@ -44,6 +43,8 @@ class Letter:
     command_source: str | None = None
     command_type: str | None = None
     truncated: bool = False
+    #: None if the payload does not read as one.
+    command: Command | None = None
     decision: Decision | None = None
 
     @property
@@ -77,50 +78,21 @@ class Letter:
         }
 
 
-async def read_letters(scanner: Scanner) -> list[Letter]:
-    topic = scanner.settings.topics.dead_letters
-    scanner.require(topic)
-    letters: dict[str, Letter] = {}
-    async for batch in scanner.read(topic):
-        for letter in map(_read, batch):
-            letters.setdefault(letter.id, letter)
-    decisions = await read_decisions(scanner)
-    firsts = {}
-    for decision in decisions.values():
-        if decision.action == "replayed":
-            firsts[decision.content, decision.first.partition] = decision.first
-    for letter in sorted(letters.values(), key=lambda letter: letter.origin):
-        letter.decision = decisions.get(letter.id)
-        # A letter with no decision may have been replayed all the same, by copying it.
-        chain = (letter.content, letter.origin.partition)
-        letter.first = min(firsts.get(chain, letter.origin), letter.origin)
-        if letter.state != "discarded" and letter.command_id is not None:
-            firsts[chain] = letter.first
-    return sorted(letters.values(), key=lambda letter: (letter.first, letter.origin))
-
-
 async def with_records(
     scanner: Scanner, letters: Iterable[Letter]
 ) -> AsyncIterator[tuple[Letter, ConsumerRecord]]:
     """In the order of the dead-letter topic. A letter that has expired meanwhile is left out."""
     wanted = {letter.stored_at: letter for letter in letters}
-    async for batch in scanner.read(scanner.settings.topics.dead_letters, spans_around(wanted)):
-        for record in batch:
-            if letter := wanted.get((record.partition, record.offset)):
-                yield letter, record
+    async for record in scanner.read_at(scanner.settings.topics.dead_letters, sorted(wanted)):
+        if (letter := wanted[record.partition, record.offset]).id == read_letter(record).id:
+            yield letter, record
 
 
-def spans_around(places: Iterable[tuple[int, int]]) -> dict[int, range]:
-    offsets = defaultdict(list)
-    for partition, offset in places:
-        offsets[partition].append(offset)
-    return {partition: range(min(each), max(each) + 1) for partition, each in offsets.items()}
-
-
-def _read(record: ConsumerRecord) -> Letter:
+def read_letter(record: ConsumerRecord) -> Letter:
+    """As far as its headers tell."""
     try:
         return _read_ours(record)
-    except (KeyError, ValueError):
+    except (LookupError, ValueError, OverflowError):
         position = Position(record.partition, record.offset, 0, record.timestamp)
         return Letter(
             id=f"{UNREADABLE}-{record.partition}-{record.offset}-{record.timestamp}",
@@ -140,7 +112,7 @@ def _read_ours(record: ConsumerRecord) -> Letter:
         raise ValueError("another version")
 
     def text(name: Header) -> str:
-        return sys.intern(raw[name].decode(errors="replace"))
+        return str(raw[name], errors="replace")
 
     def optional(name: Header) -> str | None:
         return text(name) if name in raw else None

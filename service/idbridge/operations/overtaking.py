@@ -1,9 +1,8 @@
 """Gathers from Kafka what happened after some dead letters, and says which are no longer safe to replay."""
 
 import time
-from collections import defaultdict
-from collections.abc import Mapping
-from datetime import datetime
+from collections.abc import Iterable, Mapping
+from itertools import chain
 
 from aiokafka import ConsumerRecord
 
@@ -19,10 +18,12 @@ from idbridge.messages.results import Status
 from idbridge.messages.scheduled import DUE_HEADER
 from idbridge.operations.decisions import Position
 from idbridge.operations.group import committed_offsets
-from idbridge.operations.letters import Letter, with_records
+from idbridge.operations.index.letters import Conditions, current_letters
+from idbridge.operations.index.results import Event, Results, milliseconds, stored_results
+from idbridge.operations.letters import Letter
 from idbridge.operations.reactivations import Reactivations
-from idbridge.operations.streams import commands_in, result_events
-from idbridge.operations.subjects import Fields, Touches, fields_of, touches
+from idbridge.operations.streams import commands_in
+from idbridge.operations.subjects import Fields, Touches, fields_of, names_in, touches
 from idbridge.operations.timeline import UNKNOWN, Key, Timeline, effect_of
 from idbridge.settings.intake import IntakeSettings
 
@@ -33,6 +34,9 @@ FEED_EXPIRED = (
 )
 RENAMED = "Cannot be checked: it acted on an account whose login had changed since it was scheduled."
 
+#: A partition and an offset.
+_Place = tuple[int, int]
+
 
 def is_still_ahead(command: Command) -> bool:
     """It would be scheduled, and so run after everything that is sent today."""
@@ -40,10 +44,7 @@ def is_still_ahead(command: Command) -> bool:
 
 
 async def find_overtaken(
-    scanner: Scanner,
-    intake: IntakeSettings,
-    candidates: list[tuple[Letter, Command]],
-    others: list[Letter],
+    scanner: Scanner, intake: IntakeSettings, candidates: list[tuple[Letter, Command]]
 ) -> dict[str, str]:
     """The reason, by letter id, for each candidate that is overtaken or may be. Candidates come in order."""
     if not candidates:
@@ -54,16 +55,18 @@ async def find_overtaken(
     inquiry = _Inquiry(scanner, intake, Timeline(keys), Reactivations(intake, offboardings.values()))
     for letter in letters:
         inquiry.timeline.note_letter(keys[letter.id], letter)
-    await inquiry.read_letters(others)
+    names = {name.name for _, command in candidates for name in names_in(fields_of(command))}
+    async with current_letters(scanner, intake) as index:
+        inquiry.note_letters(each for each in index.find(Conditions().sharing(names)) if each.id not in keys)
 
     topics = scanner.settings.topics
-    scanner.require(topics.results)
-    # In this order, so that whatever is below the commit has its result within the spans.
+    # In this order, so that whatever is below the commit has its result in the index.
     committed = await committed_offsets(scanner)
-    results = await scanner.spans(topics.results)
-    await inquiry.read_results(results)
-    commands = await scanner.spans(topics.commands)
-    renewed = await inquiry.read_commands(commands, committed, letters)
+    with stored_results(scanner.settings) as stored:
+        results = await stored.catch_up(scanner)
+        inquiry.note_results(chain(stored.naming(names), stored.id_conflicts()))
+        commands = await scanner.spans(topics.commands)
+        renewed = await inquiry.read_commands(stored, commands, committed, letters)
 
     results_since = await _complete_since(scanner, topics.results, results)
     configs = await _configs(scanner, topics.commands)
@@ -110,10 +113,6 @@ class _Inquiry:
         self.reactivations = reactivations
         self._scanner = scanner
         self._intake = intake
-        #: By partition, the offsets that have a result.
-        self._answered: defaultdict[int, set[int]] = defaultdict(set)
-        #: The records that a provider sent. Their other events may have left no result.
-        self._from_feed: set[tuple[int, int]] = set()
         #: The partition, offset and id of those that succeeded. One that was held in doubt may be among them.
         self.succeeded: set[tuple[int, int, str | None]] = set()
         self._conflicts: set[tuple[int, int, str]] = set()
@@ -122,43 +121,35 @@ class _Inquiry:
         #: The partition, source and id of those that were scheduled. Each counts from when it runs.
         self._scheduled: dict[tuple[int, str, str], Status] = {}
 
-    async def read_letters(self, letters: list[Letter]) -> None:
+    def note_letters(self, letters: Iterable[Letter]) -> None:
         """A letter outlives its result, and knows its command's first position."""
         topic = self._scanner.settings.topics.commands
-        usable = (each for each in letters if each.origin_topic == topic and not each.truncated)
-        async for letter, record in with_records(self._scanner, usable):
-            for _, command in commands_in(record, self._intake):
-                key = _letter_key(letter, command)
+        for letter in letters:
+            if letter.command and letter.origin_topic == topic and not letter.truncated:
+                key = _letter_key(letter, letter.command)
                 if self.timeline.matters(key.touches):
                     self.timeline.note_letter(key, letter)
 
-    async def read_results(self, spans: Spans) -> None:
+    def note_results(self, events: Iterable[Event]) -> None:
         topic = self._scanner.settings.topics.commands
-        async for events in result_events(self._scanner, spans):
-            for event in events:
-                data, origin = event["data"], event["data"]["origin"]
-                if data["status"] == Status.PLANNED or origin["topic"] != topic:
-                    continue
-                partition, offset = origin["partition"], origin["offset"]
-                self._answered[partition].add(offset)
-                if data["command_source"] in PROVIDERS:
-                    self._from_feed.add((partition, offset))
-                code = (data.get("error") or {}).get("code")
-                if data["status"] in (Status.SCHEDULED, Status.CANCELLED):
-                    self._scheduled[partition, data["command_source"], data["command_id"]] = Status(
-                        data["status"]
-                    )
-                elif code == ErrorCode.ID_CONFLICT:
-                    self._conflicts.add((partition, offset, data["command_id"]))
-                elif self.timeline.matters(touched := self._touches(data)):
-                    key = Key(
-                        partition, data["command_source"], data["command_id"], data["command_type"], touched
-                    )
-                    time_ms = int(datetime.fromisoformat(event["time"]).timestamp() * 1000)
-                    effect = effect_of(data["status"], code, data.get("reason"))
-                    if data["status"] in (Status.APPLIED, Status.UNCHANGED):
-                        self.succeeded.add((partition, offset, key.id))
-                    self.timeline.note_result(key, Position(partition, offset, UNKNOWN, time_ms), effect)
+        for event in events:
+            data, origin = event["data"], event["data"]["origin"]
+            if data["status"] == Status.PLANNED or origin["topic"] != topic:
+                continue
+            partition, offset = origin["partition"], origin["offset"]
+            command = (partition, data["command_source"], data["command_id"])
+            code = (data.get("error") or {}).get("code")
+            if data["status"] in (Status.SCHEDULED, Status.CANCELLED):
+                self._scheduled[command] = Status(data["status"])
+            elif code == ErrorCode.ID_CONFLICT:
+                self._conflicts.add((partition, offset, data["command_id"]))
+            elif self.timeline.matters(touched := self._touches(data)):
+                key = Key(*command, data["command_type"], touched)
+                effect = effect_of(data["status"], code, data.get("reason"))
+                if data["status"] in (Status.APPLIED, Status.UNCHANGED):
+                    self.succeeded.add((partition, offset, key.id))
+                position = Position(partition, offset, UNKNOWN, milliseconds(event["time"]))
+                self.timeline.note_result(key, position, effect)
 
     def _touches(self, data: Fields) -> Touches:
         if not data.get("renamed"):
@@ -172,33 +163,54 @@ class _Inquiry:
         return status is Status.CANCELLED or is_still_ahead(command) or (status is not None and not is_due)
 
     async def read_commands(
-        self, spans: Spans, committed: Mapping[int, int], letters: list[Letter]
+        self, results: Results, spans: Spans, committed: Mapping[int, int], letters: list[Letter]
     ) -> set[str]:
-        """Returns the ids of the letters whose offset now holds some other record."""
+        """Those that the results leave open. Returns the letters whose offset holds another record."""
         at_origin = {letter.origin[:2]: letter for letter in letters}
         # Only these records tell which of their events came first.
         needed = {letter.first[:2] for letter in letters}
-        foreign = set()
-        async for batch in self._scanner.read(self._scanner.settings.topics.commands, spans):
-            for record in batch:
-                partition, offset = place = record.partition, record.offset
-                if place in at_origin and not at_origin[place].is_copy_of(record):
-                    foreign.add(place)
-                finished = offset < committed.get(partition, 0)
-                answered = offset in self._answered[partition]
-                if place in self._from_feed or not answered:
-                    self.reactivations.note(record)
-                if finished and answered and place not in needed:
-                    continue
-                is_new_replay = not finished and Header.LETTER_ID in dict(record.headers)
-                for index, command in commands_in(record, self._intake):
-                    key = _key(partition, command)
-                    ignored = command.data.dry_run or (partition, offset, key.id) in self._conflicts
-                    ignored |= self._only_waited(key, command, record)
-                    if not ignored and self.timeline.matters(key.touches):
-                        position = Position(partition, offset, index, record.timestamp)
-                        self.timeline.note_command(key, position, is_new_replay=is_new_replay)
+        # A provider's record may have other events, which left no result.
+        unanswered, from_feed = _unanswered(results, spans, with_feeds=self.reactivations.has_leavers)
+        needed |= unanswered
+        for number, span in spans.items():
+            needed.update(
+                (number, each) for each in range(max(span.start, committed.get(number, 0)), span.stop)
+            )
+        foreign, wanted = set(), sorted({*needed, *from_feed, *at_origin})
+        async for record in self._scanner.read_at(self._scanner.settings.topics.commands, wanted):
+            place = record.partition, record.offset
+            if place in at_origin and not at_origin[place].is_copy_of(record):
+                foreign.add(place)
+            if place in from_feed or place in unanswered:
+                self.reactivations.note(record)
+            if place in needed:
+                self._note_commands(record, is_finished=record.offset < committed.get(record.partition, 0))
         return {letter.id for letter in letters if letter.origin[:2] in foreign}
+
+    def _note_commands(self, record: ConsumerRecord, *, is_finished: bool) -> None:
+        is_new_replay = not is_finished and Header.LETTER_ID in dict(record.headers)
+        for index, command in commands_in(record, self._intake):
+            key = _key(record.partition, command)
+            ignored = command.data.dry_run or (record.partition, record.offset, key.id) in self._conflicts
+            if not (ignored or self._only_waited(key, command, record)) and self.timeline.matters(
+                key.touches
+            ):
+                position = Position(record.partition, record.offset, index, record.timestamp)
+                self.timeline.note_command(key, position, is_new_replay=is_new_replay)
+
+
+def _unanswered(results: Results, spans: Spans, *, with_feeds: bool) -> tuple[set[_Place], set[_Place]]:
+    """The records without a result, and, if asked for, those that a provider sent."""
+    unanswered, from_feed = set[_Place](), set[_Place]()
+    for number, span in spans.items():
+        expected = span.start
+        for offset, is_from_feed in chain(results.answered(number, span), [(span.stop, False)]):
+            if offset > expected:
+                unanswered.update((number, each) for each in range(expected, offset))
+            if is_from_feed and with_feeds:
+                from_feed.add((number, offset))
+            expected = offset + 1
+    return unanswered, from_feed
 
 
 async def holds_all_since(scanner: Scanner, topic: str, time_ms: int) -> bool:

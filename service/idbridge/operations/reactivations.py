@@ -26,6 +26,10 @@ class Reactivations:
         )
         self._intakes = [unfollowed.model_copy(update={"input_format": name}) for name in formats]
 
+    @property
+    def has_leavers(self) -> bool:
+        return bool(self._leavers)
+
     def note(self, record: ConsumerRecord) -> None:
         for intake in self._intakes if self._leavers else ():
             for index, reading in readings_in(record, intake):

@@ -17,14 +17,8 @@ from idbridge.messages.envelope import Command
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.results import Status
 from idbridge.operations.decisions import Action, Decision, create_decisions_topic, write_decisions
-from idbridge.operations.letters import (
-    UNREADABLE,
-    WAITING,
-    Letter,
-    read_letters,
-    spans_around,
-    with_records,
-)
+from idbridge.operations.index.letters import Conditions, current_letters
+from idbridge.operations.letters import UNREADABLE, WAITING, Letter, with_records
 from idbridge.operations.overtaking import find_overtaken, is_still_ahead
 from idbridge.operations.selection import Selection
 from idbridge.operations.streams import commands_in
@@ -75,9 +69,10 @@ async def plan_replay(
 ) -> list[Replay]:
     """Changes nothing. `force` lets through what is overtaken, cannot be checked, or was discarded."""
     scanner.require(scanner.settings.topics.commands)
-    letters = await read_letters(scanner)
-    selection = selection.with_whole_ids(letters)
-    matching = await selection.among(letters, scanner, intake)
+    async with current_letters(scanner, intake) as letters:
+        selection = selection.with_whole_ids(letters)
+        state = None if selection.ids else WAITING
+        matching = letters.find(await selection.conditions(letters, scanner, state))
     plan = [Replay(letter) for letter in _choose(matching, set(selection.ids))]
     for replay in plan:
         if obstacle := _obstacle(scanner, replay.letter, force=force):
@@ -100,8 +95,7 @@ async def plan_replay(
         for replay in plan
         if replay.command and not is_still_ahead(replay.command)
     }
-    others = [letter for letter in letters if letter.id not in candidates]
-    doubts |= await find_overtaken(scanner, intake, list(candidates.values()), others)
+    doubts |= await find_overtaken(scanner, intake, list(candidates.values()))
     for replay in plan:
         if replay.letter.id in doubts:
             replay.skipped, replay.warning = not force, doubts[replay.letter.id]
@@ -150,17 +144,14 @@ async def _fetch(scanner: Scanner, replays: list[Replay]) -> None:
         else:
             by_id[letter.id].record = record
     topic = scanner.settings.topics.commands
-    held = await scanner.spans(topic) if cut else {}
-    kept = [(partition, offset) for partition, offset in cut if offset in held[partition]]
-    async for batch in scanner.read(topic, spans_around(kept)):
-        for original in batch:
-            for replay, record in cut.get((original.partition, original.offset), ()):
-                if replay.letter.is_copy_of(original):
-                    record.key, record.value = original.key, original.value
-                    record.headers = [header for header in original.headers if header[0] not in _OURS] + [
-                        header for header in record.headers if header[0] != Header.TRUNCATED
-                    ]
-                    replay.record = record
+    async for original in scanner.read_at(topic, sorted(cut)):
+        for replay, record in cut[original.partition, original.offset]:
+            if replay.letter.is_copy_of(original):
+                record.key, record.value = original.key, original.value
+                record.headers = [header for header in original.headers if header[0] not in _OURS] + [
+                    header for header in record.headers if header[0] != Header.TRUNCATED
+                ]
+                replay.record = record
     for replay in replays:
         if replay.record is None and replay.letter.truncated:
             replay.skip(f"It was cut short, and {topic} no longer holds the original. Have it sent again.")
@@ -193,10 +184,12 @@ async def send_replays(
                 await write_decisions(producer, settings, sent)
 
 
-async def discard(scanner: Scanner, ids: Sequence[str], reason: str | None) -> list[Letter]:
+async def discard(
+    scanner: Scanner, intake: IntakeSettings, ids: Sequence[str], reason: str | None
+) -> list[Letter]:
     """Returns the letters that were still waiting, and now are not."""
-    chosen = set(ids)
-    letters = [each for each in await read_letters(scanner) if each.id in chosen and each.state == WAITING]
+    async with current_letters(scanner, intake) as index:
+        letters = index.find(Conditions().among("id", ids).among("state", [WAITING])) if ids else []
     if letters:
         async with _deciding(scanner) as producer:
             for start in range(0, len(letters), CHUNK):

@@ -1,14 +1,14 @@
 """How the service is doing, as Kafka sees it."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 from idbridge.kafka.scan import Scanner
 from idbridge.messages.checkpoint import TargetState
 from idbridge.operations.group import Member, describe_group, read_commits
 from idbridge.operations.health import commands_topic_findings, read_extents, target_states
-from idbridge.operations.letters import WAITING, read_letters
+from idbridge.operations.index.letters import current_letters
 from idbridge.operations.scheduled import scheduled_topic_findings
+from idbridge.settings.intake import IntakeSettings
 from idbridge.targets.base import Finding
 
 
@@ -37,7 +37,7 @@ class ServiceStatus:
     problems: list[Finding]
 
 
-async def read_status(scanner: Scanner) -> ServiceStatus:
+async def read_status(scanner: Scanner, intake: IntakeSettings) -> ServiceStatus:
     topic = scanner.settings.topics.commands
     scanner.require(topic)
     state, members = await describe_group(scanner)
@@ -54,8 +54,10 @@ async def read_status(scanner: Scanner) -> ServiceStatus:
     ]
     # A dry-run service creates no dead-letter topic.
     never_ran = not committed and scanner.settings.topics.dead_letters not in scanner.partitions
-    letters = [] if never_ran else await read_letters(scanner)
-    causes = Counter(letter.code for letter in letters if letter.state == WAITING)
+    causes = {}
+    if not never_ran:
+        async with current_letters(scanner, intake) as letters:
+            causes = letters.causes()
     return ServiceStatus(
         group=scanner.settings.kafka_group_id,
         state=state,
@@ -66,7 +68,7 @@ async def read_status(scanner: Scanner) -> ServiceStatus:
         scheduled=sum(
             each.checkpoint.schedule.contents.commands for each in commits.values() if each.checkpoint
         ),
-        dead_letters=dict(causes.most_common()),
+        dead_letters=causes,
         targets=target_states(commits) if members else {},
         problems=await commands_topic_findings(scanner) + await scheduled_topic_findings(scanner),
     )

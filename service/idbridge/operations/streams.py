@@ -19,10 +19,10 @@ _DATA_KEYS = frozenset({"command_id", "command_source", "command_type", "status"
 async def result_events(scanner: Scanner, spans: Spans | None = None) -> AsyncIterator[list[dict[str, Any]]]:
     """Batches of plain JSON, which is several times quicker than the models. Other records are left out."""
     async for batch in scanner.read(scanner.settings.topics.results, spans):
-        yield [event for record in batch if (event := _as_result(record.value))]
+        yield [event for record in batch if (event := as_result(record.value))]
 
 
-def _as_result(value: bytes | None) -> dict[str, Any] | None:
+def as_result(value: bytes | None) -> dict[str, Any] | None:
     try:
         event: dict[str, Any] = from_json(value or b"", cache_strings="keys")
         return event if event.keys() >= _EVENT_KEYS and event["data"].keys() >= _DATA_KEYS else None

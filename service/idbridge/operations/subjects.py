@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from idbridge.messages.commands import COMMAND_TYPES, DomainMemberCommand
+from idbridge.messages.commands import COMMAND_TYPES, DomainMemberCommand, GroupDeleteRequested
 from idbridge.messages.envelope import Command
 from idbridge.messages.fields import TargetName
+from idbridge.messages.results import Status, StepStatus
 
 Fields = Mapping[str, Any]
 Subject = tuple[str, ...]
@@ -15,6 +16,29 @@ Touches = frozenset[tuple[Subject, bool]]
 
 _USER_FIELDS = ("user", "from_user", "to_user", "successor")
 _RECEIVERS = ("to_user", "successor")
+_STEPS_THAT_END_A_NAME = ("rename_group", "update_profile", "delete_group", "delete_user")
+
+
+class Name(NamedTuple):
+    """In lower case."""
+
+    #: user, group or library.
+    kind: str
+    name: str
+    #: A group's. Empty for a global group and for the other kinds. In a name that is looked for, None is any.
+    library: str | None
+
+    def means(self, other: "Name") -> bool:
+        return self[:2] == other[:2] and self.library in (None, other.library)
+
+
+class NameChange(NamedTuple):
+    system: str
+    kind: str
+    library: str
+    old: str
+    #: None: it was deleted.
+    new: str | None
 
 
 def fields_of(command: Command) -> Fields:
@@ -40,6 +64,36 @@ def groups_in(fields: Fields) -> Iterator[tuple[str, str]]:
                 yield library.casefold(), str(group[name]).casefold()
 
 
+def names_in(fields: Fields) -> set[Name]:
+    """With the logins that a scheduled command acted on, where those had changed."""
+    users = (*users_in(fields), *users_in(fields.get("renamed") or {}))
+    library = _library_in(fields)
+    return {
+        *(Name("user", user, "") for user in users),
+        *(Name("group", group, domain) for domain, group in groups_in(fields)),
+        *([Name("library", library.casefold(), "")] if library else ()),
+    }
+
+
+def system_of(fields: Fields) -> str:
+    """Where its names are unique."""
+    return f"{fields.get('target') or TargetName.INFOROUTER}/{fields.get('company_id') or ''}".casefold()
+
+
+def name_change(result: Fields) -> NameChange | None:
+    """The rename or deletion that a result's data tells of."""
+    deletes = result.get("delete") or result["command_type"] == GroupDeleteRequested.__name__
+    if not (deletes or result.get("new_name")):
+        return None
+    done = (step["action"] for step in result.get("steps", ()) if step["status"] == StepStatus.DONE)
+    if result["status"] != Status.APPLIED and not any(action in _STEPS_THAT_END_A_NAME for action in done):
+        return None
+    fields = {**result, **(result.get("renamed") or {})}
+    kind, library = ("user", "") if fields.get("user") else ("group", fields.get("domain") or "")
+    old, new = fields[kind].casefold(), None if deletes else fields["new_name"].casefold()
+    return None if old == new else NameChange(system_of(fields), kind, library.casefold(), old, new)
+
+
 def _user_fields(fields: Fields) -> Iterator[str]:
     renamed = ("new_name",) if fields.get("user") else ()
     return (name for name in (*_USER_FIELDS, *renamed) if fields.get(name))
@@ -61,17 +115,15 @@ class Names:
     #: None: any library. Empty: global groups only.
     domain: str | None = None
 
-    def are_in(self, fields: Fields) -> bool:
-        if self.user and self.user.casefold() not in (
-            *users_in(fields),
-            *users_in(fields.get("renamed") or {}),
-        ):
-            return False
-        return not self.group or any(
-            self.group.casefold() in (name, f"{domain}/{name}")
-            and (self.domain is None or self.domain.casefold() == domain)
-            for domain, name in groups_in(fields)
-        )
+    def wanted(self) -> list[list[Name]]:
+        """For the user and for the group, if given: the names that it can mean."""
+        found = [[Name("user", self.user.casefold(), "")]] if self.user else []
+        if self.group:
+            text, domain = self.group.casefold(), self.domain and self.domain.casefold()
+            splits = [(text[at + 1 :], text[:at]) for at, letter in enumerate(text) if letter == "/"]
+            local = [Name("group", name, library) for name, library in splits if domain in (None, library)]
+            found.append([Name("group", text, domain), *local])
+        return found
 
 
 def touches(fields: Fields) -> Touches:

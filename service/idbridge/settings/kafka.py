@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import astuple, dataclass
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -67,6 +68,16 @@ class KafkaSettings(KafkaSecuritySettings):
     )
     dead_letter_retention: float = Field(
         30 * 86400, ge=3600, description="Retention of a dead-letter topic that idbridge creates."
+    )
+    results_retention: float = Field(
+        400 * 86400,
+        ge=3600,
+        description="Retention of a results topic that idbridge creates: how far `history` and `undo` reach.",
+    )
+    index_dir: Path | None = Field(
+        None,
+        description="Where the command line keeps the folder `idbridge`, with its index of results and dead "
+        "letters. Unset: the user's cache folder, or else the temporary one.",
     )
 
     @property

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 from idbridge.messages.dead_letters import Header
 from idbridge.operations.scheduled import read_scheduled
+from idbridge.operations.subjects import names_in
 from idbridge.operations.undo import Undo
 from idbridge.operations.undo.inverses import State
 from tests.support.bridge import Bridge
@@ -18,8 +19,20 @@ class ListTopics:
     def __init__(self, rig):
         self.rig, self.bridge, self.read_to = rig, rig.bridge, 0
 
-    async def results(self, *, from_start=False):
-        start, self.read_to = 0 if from_start else self.read_to, len(self.bridge.results)
+    async def results_of(self, start):
+        return [event for event in self.bridge.results if event["data"]["command_id"].startswith(start)]
+
+    async def results_naming(self, names, source):
+        self.read_to = len(self.bridge.results)
+        yield [
+            event
+            for event in self.bridge.results
+            if event["data"]["command_source"] == source
+            or any(each.name in names for each in names_in(event["data"]))
+        ]
+
+    async def new_results(self):
+        start, self.read_to = self.read_to, len(self.bridge.results)
         yield self.bridge.results[start : self.read_to]
 
     async def uncommitted(self):
@@ -41,7 +54,7 @@ class ListTopics:
         scanner = SimpleNamespace(settings=self.bridge.settings, read=read)
         return await read_scheduled(scanner, with_cancelled=True) if self.rig.may_read_scheduled else None
 
-    async def letters(self):
+    async def letters(self, command_ids):
         return []
 
     async def send(self, commands, key, partition):

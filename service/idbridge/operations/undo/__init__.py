@@ -65,8 +65,11 @@ class Undo:
 
     async def preview(self) -> Plan:
         """Sends dry runs, and changes nothing."""
-        self._verdicts, self._letters = {}, await self._topics.letters()
-        plan, since = await self._plan(), self._history.attempts[0]["time"]
+        history = self._history
+        await history.read_results()
+        ids = {data["command_id"] for data in (history.latest, *history.later, *history.answers.values())}
+        self._verdicts, self._letters = {}, await self._topics.letters(sorted(ids))
+        plan, since = await self._plan(), history.attempts[0]["time"]
         self._scheduled = await self._history.scheduled()
         if plan.having(State.DUE) and not await self._topics.holds_all_since(since):
             self._verdicts = {each.id: Verdict(State.LEFT_OUT, _EXPIRED) for each in plan.inverses}

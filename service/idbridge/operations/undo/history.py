@@ -9,11 +9,12 @@ from idbridge.messages.errors import ErrorCode
 from idbridge.messages.fields import TargetName
 from idbridge.messages.results import Status
 from idbridge.operations.choices import WrongChoice, complete_id
+from idbridge.operations.index.results import Event
 from idbridge.operations.selection import may_be_shortened
 from idbridge.operations.subjects import Fields, groups_in, users_in
 from idbridge.operations.undo.changes import READERS, Change, ResultReader, effect_in
 from idbridge.operations.undo.inverses import SOURCE, Inverses, title
-from idbridge.operations.undo.topics import Event, Topics
+from idbridge.operations.undo.topics import Topics
 
 
 async def find_results(topics: Topics, id: str, source: str | None, *, unattended: bool) -> list[Event]:
@@ -29,12 +30,11 @@ async def find_results(topics: Topics, id: str, source: str | None, *, unattende
     stored = [each for each in await topics.scheduled() or () if matches(each.data)]
     found: defaultdict[str, dict[str, Event]] = defaultdict(dict)
     was_dry_run = False
-    async for events in topics.results(from_start=True):
-        for event in map(_as_it_ran, events):
-            if matches(data := event["data"]):
-                was_dry_run |= data["command_id"] == id and data["status"] == Status.PLANNED
-                if _is_real(data):
-                    found[data["command_id"]][event["id"]] = event
+    for event in map(_as_it_ran, await topics.results_of(id)):
+        if matches(data := event["data"]):
+            was_dry_run |= data["command_id"] == id and data["status"] == Status.PLANNED
+            if _is_real(data):
+                found[data["command_id"]][event["id"]] = event
 
     for each in stored:
         found[each.data["command_id"]][each.result["id"]] = each.result
@@ -130,7 +130,9 @@ class History:
         from_start, names = not self._has_read, None
         while names != len(self._names):
             names = len(self._names)
-            async for events in self._topics.results(from_start=from_start):
+            topics = self._topics
+            batches = topics.results_naming(set(self._names), SOURCE) if from_start else topics.new_results()
+            async for events in batches:
                 for event in map(_as_it_ran, events):
                     self._note(event)
             # A rename brings a new name, which results that were passed over may have.

@@ -3,8 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
-from datetime import datetime
-from typing import Any
 
 from idbridge.engine.ports import FatalError
 from idbridge.kafka.scan import Scanner
@@ -13,16 +11,15 @@ from idbridge.messages.dead_letters import Header
 from idbridge.messages.envelope import Command
 from idbridge.operations.group import committed_offsets
 from idbridge.operations.history import uncommitted_commands
-from idbridge.operations.letters import Letter, read_letters
+from idbridge.operations.index.letters import Conditions, current_letters
+from idbridge.operations.index.results import Event, current_results, milliseconds, stored_results
+from idbridge.operations.letters import Letter
 from idbridge.operations.overtaking import holds_all_since
 from idbridge.operations.replay import discard
 from idbridge.operations.scheduled import ScheduledCommand, read_scheduled
 from idbridge.operations.streams import result_events
 from idbridge.operations.subjects import Fields
 from idbridge.settings.intake import IntakeSettings
-
-#: A result, as plain JSON.
-Event = dict[str, Any]
 
 
 class Topics:
@@ -31,11 +28,22 @@ class Topics:
         self._names = scanner.settings.topics
         self._read_to: dict[int, int] = {}
 
-    async def results(self, *, from_start: bool = False) -> AsyncIterator[list[Event]]:
-        """Batches of those that have come since the last call."""
+    async def results_of(self, start: str) -> list[Event]:
+        """Of the commands whose ids start that way."""
+        async with current_results(self._scanner) as results:
+            return list(results.of_commands(results.ids_starting(start)))
+
+    async def results_naming(self, names: Iterable[str], source: str) -> AsyncIterator[Iterable[Event]]:
+        """Batches of all that have one of those names, or that source."""
+        with stored_results(self._scanner.settings) as results:
+            spans = await results.catch_up(self._scanner)
+            yield results.naming(names, or_source=source)
+        self._read_to = {number: span.stop for number, span in spans.items()}
+
+    async def new_results(self) -> AsyncIterator[Iterable[Event]]:
+        """Batches of those that have come since this or `results_naming` was last called."""
         spans = await self._scanner.spans(self._names.results)
-        starts = {} if from_start else self._read_to
-        new = {n: range(max(span.start, starts.get(n, 0)), span.stop) for n, span in spans.items()}
+        new = {n: range(max(span.start, self._read_to.get(n, 0)), span.stop) for n, span in spans.items()}
         async for events in result_events(self._scanner, new):
             yield events
         self._read_to = {number: span.stop for number, span in spans.items()}
@@ -60,14 +68,14 @@ class Topics:
     async def holds_all_since(self, time: str) -> bool:
         if self._scanner.partitions[self._names.results] == 1:
             return True  # Kafka drops the oldest first, and the command's own result is still there.
-        time_ms = int(datetime.fromisoformat(time).timestamp() * 1000)
-        return await holds_all_since(self._scanner, self._names.results, time_ms)
+        return await holds_all_since(self._scanner, self._names.results, milliseconds(time))
 
-    async def letters(self) -> list[Letter]:
-        return await read_letters(self._scanner)
+    async def letters(self, command_ids: Sequence[str]) -> list[Letter]:
+        async with current_letters(self._scanner, self._intake) as letters:
+            return letters.find(Conditions().among("command_id", command_ids))
 
     async def discard(self, letter_ids: Iterable[str], reason: str) -> None:
-        await discard(self._scanner, sorted(letter_ids), reason)
+        await discard(self._scanner, self._intake, sorted(letter_ids), reason)
 
     async def send(self, commands: Sequence[Command], key: str, partition: int) -> None:
         await self._sender.send(commands, key=key, partition=partition)
