@@ -49,6 +49,9 @@ async def test_the_page_shows_what_its_commands_print(stack, sim, tmp_path):
 
     assert codes == [0, 1, 1, 0, 0]
     assert (tmp_path / "plan.jsonl").stat().st_mode & 0o077 == 0
+    suspension = json.loads((tmp_path / "plan.jsonl").read_text().splitlines()[0])
+    assert (await stack.cli("undo", suspension["id"], "--yes", "--wait"))[0] == 0
+    assert sim.directory.user("jdoe").enabled
 
 
 async def test_a_scheduled_leaver_is_no_difference_even_under_a_new_login(stack, sim):

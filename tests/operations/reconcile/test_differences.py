@@ -102,6 +102,14 @@ async def test_a_leaver_does_not_hide_behind_a_colleagues_address(site):
     assert "not_on_list cho" in await site.reconcile("email\nada@example.com\nben@example.com")
 
 
+async def test_a_leaver_does_not_hide_behind_an_ignored_row_or_a_login_that_folds_alike(site):
+    site.directory.add_user("strauss")
+    site.directory.add_user("strauß")
+    text = "user,email\nada,\nben,\nStrauss,\nsvc-scan,cho@example.com"
+
+    assert await site.reconcile(text, ignored=("svc-*",)) == ["not_on_list strauß", "login cho"]
+
+
 async def test_an_address_does_not_stand_for_the_login_of_someone_else(site):
     site.directory.update(site.directory.user("cho"), email="cho.lee@example.com")
     site.directory.add_user("cpark", email="cho@example.com")

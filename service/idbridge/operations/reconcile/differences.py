@@ -113,7 +113,7 @@ class Comparison:
                 found = f"{user.first_name} {user.last_name}" + (f" <{user.email}>" if user.email else "")
                 yield Difference(Kind.NOT_ON_LIST, user.name, account, found=found, obstacle=doubt)
         for match in matching.people:
-            if not (match.account in left_out or matches(self._ignored, match.login)):
+            if not (match.account in left_out if match.account else matches(self._ignored, match.login)):
                 yield from self._of_person(match)
         for name in (name for name, group in self._named.items() if group is None):
             yield Difference(Kind.UNKNOWN_GROUP, "", listed=name, obstacle=self._why_unknown(name))

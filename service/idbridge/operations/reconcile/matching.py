@@ -1,7 +1,7 @@
 """Finds the account of each person on the list."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from idbridge.intake.names import normalised, without_domain
@@ -33,10 +33,12 @@ def folded(text: str) -> str:
     return normalised(text).casefold()
 
 
-def match_people(roster: Roster, accounts: Iterable[Account], domains: tuple[str, ...]) -> Matching:
+def match_people(roster: Roster, accounts: Collection[Account], domains: tuple[str, ...]) -> Matching:
     """By login first, and then by address."""
     by_login = {folded(account.user.name): account for account in accounts}
-    by_address = _by_address(by_login.values())
+    # Before 9.0, two logins may differ only in what folding takes away, such as ß and ss.
+    by_login |= {account.user.name.lower(): account for account in accounts}
+    by_address = _by_address(accounts)
     logins = [without_domain(row.name, domains) for row in roster.people]
     found = [_with_login(row, login, by_login) for row, login in zip(roster.people, logins, strict=True)]
     taken, people = {*found}, dict[Account | str, Match]()
@@ -50,15 +52,15 @@ def match_people(roster: Roster, accounts: Iterable[Account], domains: tuple[str
         )
         owner = exact or _only([*holders])
         people.setdefault(owner or folded(login), Match(login, account=owner)).rows.append(row)
-    matching = Matching([*people.values()], {each: None for each in by_login.values() if each not in people})
+    matching = Matching([*people.values()], {each: None for each in accounts if each not in people})
     _find_doubts(matching, roster.titles)
     return matching
 
 
 def _with_login(row: Person, login: str, by_login: dict[str, Account]) -> Account | None:
-    if account := by_login.get(folded(row.name)):
+    if account := by_login.get(row.name.lower()) or by_login.get(folded(row.name)):
         return account
-    account = by_login.get(folded(login))
+    account = by_login.get(login.lower()) or by_login.get(folded(login))
     # The start of someone's address may be the login of someone else.
     has_other_address = account and not row.user and folded(account.user.email) not in ("", folded(row.email))
     return None if has_other_address else account
