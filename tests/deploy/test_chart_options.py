@@ -61,6 +61,11 @@ def test_a_topic_s_own_config_wins_over_idbridge_s_which_wins_over_that_for_all(
     assert configs["identity.dead-letters"]["max.message.bytes"] == "8388608"
 
 
+def test_the_results_keep_400_days_unless_the_values_say_otherwise():
+    assert topic_configs({})["identity.results"] == {"retention.ms": "34560000000"}
+    assert topic_configs({"all": {"retention.ms": 5}})["identity.results"] == {"retention.ms": "5"}
+
+
 def test_the_dead_letter_topic_follows_its_settings(tmp_path):
     limits = {"DEAD_LETTER_RETENTION": 604800, "KAFKA_MAX_REQUEST_BYTES": 1_000_000}
     strimzi = {"enabled": True, "cluster": "main", "topics": ["dead-letters"]}

@@ -173,7 +173,7 @@ async def test_topics_made_by_hand_work_and_run_and_doctor_say_where_they_fall_s
     for said in (service.output, report):
         assert f"{topics.journal} keeps records for only 24 hours" in said
         assert f"{topics.journal} is not compacted" in said
-        assert f"{topics.dead_letters} keeps records for only 168 hours" in said
+        assert f"{topics.dead_letters} keeps records for only 7 days" in said
         assert f"{topics.dead_letters} takes only 1048588 bytes" in said
     await stack.run("GroupCreateRequested", id="once", target="omnitracs", group="G")
     await service.stop()
@@ -240,3 +240,14 @@ def test_a_value_that_is_too_large_and_no_list_leaves_the_entry_and_is_counted()
     assert len(body) <= MAX_ENTRY_BYTES
     kept = {"name": "G", "members": ["ada"], "truncated": {"by_library": 1100}}
     assert json.loads(body)["result"]["data"]["before"] == kept
+
+
+async def test_a_broker_that_refuses_400_days_of_results_still_gets_the_topic_and_doctor_says_so(under):
+    stack = under("hubs", **event_hubs_limits())
+    del stack.settings["results_retention"]
+    await stack.start()
+
+    code, output, _ = await stack.cli("doctor")
+
+    assert (code, f"{stack.topics.results} keeps records for only 7 days" in output) == (0, True)
+    assert f"--alter --topic {stack.topics.results} --add-config retention.ms=34560000000" in output

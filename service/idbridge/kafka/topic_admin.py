@@ -37,7 +37,7 @@ class TopicSpec:
     partitions: int
     configs: Mapping[str, str] = field(default_factory=dict)
     #: The settings that the broker may refuse or change.
-    tuning: tuple[str, ...] = _TUNING
+    tuning: tuple[str, ...] = field(default=_TUNING, compare=False)
 
     def fallbacks(self) -> list["TopicSpec"]:
         """Itself, and then without ever more of the settings that are only tuning."""
