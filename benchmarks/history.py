@@ -67,7 +67,7 @@ async def queries(address, results, letters):
                 await ask(stack, query),
                 await ask(stack, query),
             )
-        size = sum(file.stat().st_size for file in (stack.directory / "idbridge").iterdir())
+        size = sum(file.stat().st_size for file in (stack.directory / "idbridge-index").iterdir())
         print(f"The index takes {size / 1e6:.0f} MB of disk.", file=sys.stderr)
 
 

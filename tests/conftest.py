@@ -13,14 +13,6 @@ from tests.support.stack import Stack
 settings.register_profile("quick", max_examples=6)
 
 
-@pytest.fixture(scope="session", autouse=True)
-def own_index_folder(tmp_path_factory):
-    """Tests leave no index in the user's cache."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-        yield
-
-
 @pytest.fixture(scope="session")
 def kafka_missing():
     """Why Apache Kafka cannot be had here, or None."""

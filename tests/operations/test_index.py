@@ -29,7 +29,7 @@ from tests.support.stack import eventually
 @pytest.fixture
 def folder(script, tmp_path):
     script.stack.settings["index_dir"] = tmp_path / "index"
-    return tmp_path / "index" / "idbridge"
+    return tmp_path / "index" / "idbridge-index"
 
 
 async def ids(script, **query):
@@ -214,6 +214,6 @@ def test_without_a_cache_folder_it_takes_the_temporary_one_and_a_wrong_setting_i
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
 
-    assert index_folder(make_settings()) == tmp_path / f"idbridge-{os.getuid()}"
+    assert index_folder(make_settings()) == tmp_path / f"idbridge-index-{os.getuid()}"
     with pytest.raises(FatalError, match=r"Not a directory.*IDBRIDGE_INDEX_DIR"):
         index_folder(make_settings(index_dir=tmp_path / "file"))

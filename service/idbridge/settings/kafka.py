@@ -76,7 +76,7 @@ class KafkaSettings(KafkaSecuritySettings):
     )
     index_dir: Path | None = Field(
         None,
-        description="Where the command line keeps the folder `idbridge`, with its index of results and dead "
+        description="Where the command line keeps `idbridge-index`, its copy of the results and dead "
         "letters. Unset: the user's cache folder, or else the temporary one.",
     )
 

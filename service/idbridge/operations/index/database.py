@@ -21,6 +21,7 @@ UNUSED_FOR = 30 * 86400
 #: A list, as the one value of a statement.
 ANY_OF = "(SELECT value FROM json_each(?))"
 
+_FOLDER = "idbridge-index"
 _LOCK_PATIENCE = 120
 _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _PRAGMAS = ("synchronous = NORMAL", "foreign_keys = ON", "cache_size = -32768", "journal_size_limit = 0")
@@ -76,13 +77,13 @@ def open_database(settings: KafkaSettings, name: str, schema: str, *depends_on: 
 def index_folder(settings: KafkaSettings) -> Path:
     """Makes it, for this user alone. A container may have no home that can be written."""
     if settings.index_dir:
-        folders = [settings.index_dir / "idbridge"]
+        folders = [settings.index_dir / _FOLDER]
     else:
         folders = []
         with suppress(RuntimeError):
-            folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "idbridge")
+            folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / _FOLDER)
         with suppress(OSError):
-            folders.append(Path(tempfile.gettempdir()) / f"idbridge-{_USER}")
+            folders.append(Path(tempfile.gettempdir()) / f"{_FOLDER}-{_USER}")
     failure = _failed(Path("~/.cache"), "no folder can be written")
     for folder in folders:
         try:
