@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 import structlog
@@ -25,6 +25,7 @@ from idbridge.kafka.schedule_log import KafkaScheduleLog, ScheduledTopic, create
 from idbridge.kafka.topic_watch import TopicWatch
 from idbridge.kafka.topics import prepare_topics
 from idbridge.kafka.watchdog import Watchdog
+from idbridge.process import Process
 from idbridge.settings import Settings, SettingsError
 from idbridge.targets.registry import open_targets
 from idbridge.telemetry.metrics import Metrics
@@ -33,36 +34,18 @@ from idbridge.telemetry.server import Health, serve_telemetry
 log = structlog.get_logger()
 
 
-class Service:
+class Service(Process):
     def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
-        self.stopping = asyncio.Event()
+        super().__init__()
         self._settings = settings
         self._clock = clock or Clock()
         self._metrics = Metrics()
         self._health = Health()
         self._logins = LoginWatch(settings, self._clock)
 
-    async def run(self) -> None:
-        """Returns after a clean drain. Raises `SettingsError` or `FatalError`."""
-        async with AsyncExitStack() as running:
-            # As a task, so that a stop need not wait for a broker that does not answer.
-            starting = asyncio.create_task(self._start(running))
-            starting.add_done_callback(self._stop_if_failed)
-            await self.stopping.wait()
-            starting.cancel()
-            with suppress(asyncio.CancelledError):
-                await starting
-                log.info("draining")
+    def _raise_failure(self) -> None:
         if self._health.failure:
             raise FatalError(self._health.failure)
-        log.info("stopped")
-
-    def stop(self) -> None:
-        self.stopping.set()
-
-    def _stop_if_failed(self, starting: asyncio.Task[None]) -> None:
-        if not starting.cancelled() and starting.exception():
-            self.stop()
 
     def _fail(self, error: BaseException) -> None:
         known = isinstance(error, FatalError)
@@ -85,7 +68,7 @@ class Service:
             running.push_async_callback(target.aclose)
         queues = {name: TargetQueue(name, target, metrics, clock) for name, target in targets.items()}
         metrics.start_at_zero(queues)
-        telemetry = serve_telemetry(settings.http_host, settings.http_port, metrics, self._health)
+        telemetry = serve_telemetry(settings.http_host, settings.http_port, metrics.registry, self._health)
         port = await running.enter_async_context(telemetry)
 
         if fix := event_hubs_fix(settings):

@@ -7,6 +7,7 @@ import typer
 from idbridge.cli import dlq, send
 from idbridge.cli.demo import demo
 from idbridge.cli.doctor import doctor
+from idbridge.cli.gateway import gateway
 from idbridge.cli.history import history
 from idbridge.cli.import_file import import_file
 from idbridge.cli.run import run
@@ -24,6 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(rich_help_panel="Serve")(run)
+app.command(rich_help_panel="Serve")(gateway)
 app.command(rich_help_panel="Serve")(doctor)
 app.command(rich_help_panel="Send commands")(validate)
 app.command("import", rich_help_panel="Send commands")(import_file)

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import typer
@@ -13,6 +14,7 @@ from idbridge.cli.common import ExitCode, fail
 from idbridge.cli.signals import on_signal
 
 if TYPE_CHECKING:
+    from idbridge.process import Process
     from idbridge.settings import Settings
 
 # After the drain: the last commit, and closing each client.
@@ -21,6 +23,17 @@ CLOSING_TIME = 20
 
 def run() -> None:
     """Run the service until SIGTERM. Settings come from IDBRIDGE_* variables or a .env file."""
+    serve(_service)
+
+
+def _service(settings: "Settings") -> "Process":
+    from idbridge.app import Service
+
+    return Service(settings)
+
+
+def serve(make: Callable[["Settings"], "Process"]) -> None:
+    """Load the settings, and run the process until a signal. Exits with 2 for wrong settings."""
     import structlog
 
     from idbridge.engine.ports import FatalError
@@ -37,35 +50,33 @@ def run() -> None:
         for each in unknown:
             structlog.get_logger().warning("unknown variable is ignored", name=each.name, advice=each.advice)
         if sys.platform == "win32":
-            asyncio.run(_serve(settings))
+            asyncio.run(_serve(make, settings))
         else:
             import uvloop
 
-            uvloop.run(_serve(settings))
+            uvloop.run(_serve(make, settings))
     except (SettingsError, FatalError) as error:
         typer.echo(f"idbridge: {error}", err=True)
         raise typer.Exit(2 if isinstance(error, SettingsError) else 1) from None
 
 
-async def _serve(settings: "Settings") -> None:
-    from idbridge.app import Service
-
+async def _serve(make: Callable[["Settings"], "Process"], settings: "Settings") -> None:
+    process = make(settings)
     # Thousands of waiting commands make each collection dear: by default, a quarter of the CPU time.
     gc.freeze()
     gc.set_threshold(50_000, 10, 10)
-    service = Service(settings)
     loop = asyncio.get_running_loop()
-    on_signal(lambda _: loop.call_soon_threadsafe(service.stop))
+    on_signal(lambda _: loop.call_soon_threadsafe(process.stop))
 
     async def never_hang() -> None:
-        await service.stopping.wait()
+        await process.stopping.wait()
         timer = threading.Timer(settings.drain_time + CLOSING_TIME, _give_up)
         timer.daemon = True
         timer.start()
 
     backstop = asyncio.create_task(never_hang())
     try:
-        await service.run()
+        await process.run()
     finally:
         backstop.cancel()
 

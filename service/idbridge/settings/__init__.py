@@ -1,6 +1,7 @@
 """Settings, from `IDBRIDGE_*` variables or a `.env` file. Durations are seconds."""
 
 from idbridge.settings.base import SettingsError
+from idbridge.settings.gateway import GatewaySettings
 from idbridge.settings.guards import GuardSettings
 from idbridge.settings.inforouter import InfoRouterSettings
 from idbridge.settings.intake import IntakeSettings
@@ -12,6 +13,12 @@ __all__ = ["Settings", "SettingsError"]
 
 
 class Settings(
-    KafkaSettings, InfoRouterSettings, OmnitracsSettings, IntakeSettings, GuardSettings, ServiceSettings
+    KafkaSettings,
+    InfoRouterSettings,
+    OmnitracsSettings,
+    IntakeSettings,
+    GuardSettings,
+    ServiceSettings,
+    GatewaySettings,
 ):
-    """Everything that the service reads."""
+    """Everything that the service and the gateway read."""

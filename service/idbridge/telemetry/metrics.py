@@ -1,4 +1,4 @@
-"""Every metric. No label takes a value from a message's free text."""
+"""The service's metrics. No label takes a value from a message's free text."""
 
 import platform
 from collections.abc import Iterable
@@ -18,14 +18,19 @@ from idbridge.messages.commands import COMMAND_TYPES
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.results import Status
 
-_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
+BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
+
+
+def new_registry() -> CollectorRegistry:
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    return registry
 
 
 class Metrics:
     def __init__(self) -> None:
-        disable_created_metrics()  # type: ignore[no-untyped-call]
-        self.registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+        self.registry = registry = new_registry()
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
             return Counter(f"idbridge_{name}", meaning, labels, registry=registry)
@@ -34,7 +39,7 @@ class Metrics:
             return Gauge(f"idbridge_{name}", meaning, labels, registry=registry)
 
         def histogram(name: str, meaning: str, *labels: str) -> Histogram:
-            return Histogram(f"idbridge_{name}", meaning, labels, registry=registry, buckets=_BUCKETS)
+            return Histogram(f"idbridge_{name}", meaning, labels, registry=registry, buckets=BUCKETS)
 
         self.commands = counter(
             "commands_total", "Commands finished, without repeats.", "type", "target", "status"

@@ -1,14 +1,19 @@
 """`/metrics`, `/healthz` and `/readyz`."""
 
+import errno
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
 from idbridge.settings import SettingsError
-from idbridge.telemetry.metrics import Metrics
+
+_PORT_TAKEN = (
+    "\nEach idbridge process on a machine needs a port of its own for metrics and probes. "
+    "Start this one with another, such as IDBRIDGE_HTTP_PORT=8081."
+)
 
 
 @dataclass
@@ -17,17 +22,20 @@ class Health:
 
     failure: str | None = None
     is_ready: Callable[[], bool] = lambda: False
+    why_not_ready: Callable[[], str] = lambda: "starting, rebalancing or stopping"
     refresh_gauges: Callable[[], None] = lambda: None
 
 
 @asynccontextmanager
-async def serve_telemetry(host: str, port: int, metrics: Metrics, health: Health) -> AsyncIterator[int]:
+async def serve_telemetry(
+    host: str, port: int, registry: CollectorRegistry, health: Health
+) -> AsyncIterator[int]:
     """Yields the port."""
 
     async def scrape(_: web.Request) -> web.Response:
         health.refresh_gauges()
         return web.Response(
-            body=generate_latest(metrics.registry), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
+            body=generate_latest(registry), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
         )
 
     async def healthz(_: web.Request) -> web.Response:
@@ -36,7 +44,7 @@ async def serve_telemetry(host: str, port: int, metrics: Metrics, health: Health
     async def readyz(_: web.Request) -> web.Response:
         if health.is_ready() and not health.failure:
             return web.Response(text="ready\n")
-        return web.Response(status=503, text="not ready: starting, rebalancing or stopping\n")
+        return web.Response(status=503, text=f"not ready: {health.why_not_ready()}\n")
 
     app = web.Application()
     app.add_routes([web.get("/metrics", scrape), web.get("/healthz", healthz), web.get("/readyz", readyz)])
@@ -48,6 +56,7 @@ async def serve_telemetry(host: str, port: int, metrics: Metrics, health: Health
         except OSError as error:
             raise SettingsError(
                 f"IDBRIDGE_HTTP_HOST, IDBRIDGE_HTTP_PORT: cannot listen on {host}:{port}: {error.strerror}"
+                + (_PORT_TAKEN if error.errno == errno.EADDRINUSE else "")
             ) from None
         yield runner.addresses[0][1]
     finally:

@@ -1,0 +1,1 @@
+"""The process that identity providers call: SCIM, and Okta's event hooks."""

@@ -1,0 +1,45 @@
+"""The gateway's metrics. No label takes a value from a request."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from idbridge.telemetry.metrics import BUCKETS, new_registry
+
+_ALERTING_STATUSES = (400, 401, 408, 413, 415, 429, 500, 503)
+
+
+class GatewayMetrics:
+    def __init__(self) -> None:
+        self.registry = registry = new_registry()
+        self.requests = Counter(
+            "idbridge_gateway_requests_total",
+            "Requests answered, by HTTP status. The route is `scim`, `okta` or `none`.",
+            ("route", "status"),
+            registry=registry,
+        )
+        self.duration = Histogram(
+            "idbridge_gateway_request_duration_seconds",
+            "From a request's headers to its answer, for callers who showed the secret.",
+            ("route",),
+            registry=registry,
+            buckets=BUCKETS,
+        )
+        self.secret_uses = Counter(
+            "idbridge_gateway_secret_uses_total",
+            "Requests that showed a valid secret, by its line in the setting.",
+            ("route", "line"),
+            registry=registry,
+        )
+        self.hook_events = Counter(
+            "idbridge_gateway_hook_events_total",
+            "Okta events that Kafka has taken (`stored`), or that the gateway gave up on (`dropped`).",
+            ("outcome",),
+            registry=registry,
+        )
+        self.ready = Gauge(
+            "idbridge_gateway_ready", "0 while the route cannot do its work.", ("route",), registry=registry
+        )
+
+    def start_at_zero(self, route: str) -> None:
+        """Prometheus misses the first increase of a series that it has not seen at zero."""
+        for status in _ALERTING_STATUSES:
+            self.requests.labels(route, status)
