@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import typer
+from prometheus_client import CollectorRegistry
 from prometheus_client.metrics import MetricWrapperBase
 
 from idbridge.cli import send
+from idbridge.gateway.metrics import GatewayMetrics
 from idbridge.messages.commands import COMMAND_TYPES
 from idbridge.settings import Settings
 from idbridge.settings.base import SettingsGroup, variable
@@ -38,7 +40,9 @@ def references() -> dict[Path, str]:
         commands: _with_tables(commands, commands=commands_table(), fields=fields_table()),
         manual: _with_tables(manual, subcommands=subcommands_table()),
         settings: _introduction(settings) + settings_tables(),
-        metrics: _introduction(metrics) + metrics_table(),
+        metrics: _introduction(metrics)
+        + metrics_table("The service's metrics", Metrics().registry)
+        + metrics_table("The gateway's metrics", GatewayMetrics().registry),
         values: values_schema(json.loads(values.read_text())),
     }
 
@@ -116,15 +120,15 @@ def settings_tables() -> str:
     return "".join(sections)
 
 
-def metrics_table() -> str:
+def metrics_table(heading: str, registry: CollectorRegistry) -> str:
     # The registry, not the attributes: it also holds the metrics that are set only once.
-    collectors = Metrics().registry._collector_to_names
+    collectors = registry._collector_to_names
     rows = []
     for metric in (each for each in collectors if isinstance(each, MetricWrapperBase)):
         [family] = metric.describe()
         name = family.name + ("_total" if family.type == "counter" else "")
         rows.append((f"`{name}`", family.type, _codes(metric._labelnames), family.documentation))
-    return "\n## All metrics\n\n" + _table(("Metric", "Type", "Labels", "Meaning"), rows)
+    return f"\n## {heading}\n\n" + _table(("Metric", "Type", "Labels", "Meaning"), rows)
 
 
 def values_schema(schema: Schema) -> str:

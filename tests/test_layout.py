@@ -42,12 +42,23 @@ def module_of(file):
         ("settings", CLIENTS),
         ("telemetry", ("aiokafka", "idbridge.engine")),
         ("app", ()),
+        ("gateway", ("rich", "typer", "idbridge.app", "idbridge.targets.inforouter.handlers")),
     ],
 )
 def test_a_package_keeps_to_its_layer(package, forbidden):
     forbidden = (*forbidden, "idbridge.sandbox", "idbridge.cli")
 
     assert [name for name in imports_of(package) if name.startswith(forbidden)] == []
+
+
+def test_only_the_command_line_imports_the_gateway():
+    users = {
+        file.relative_to(SOURCE).parts[0]
+        for file in SOURCE.rglob("*.py")
+        if any(name.startswith("idbridge.gateway") for name in imports_in(file))
+    }
+
+    assert users == {"cli", "gateway"}
 
 
 @pytest.mark.parametrize("simulator", ["sandbox/inforouter", "sandbox/omnitracs"])

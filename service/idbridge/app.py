@@ -85,7 +85,7 @@ class Service(Process):
         engine = Engine(
             settings=settings,
             read=lambda record: read_record(record.value, record.headers, settings),
-            single_event=lambda value, index: with_single_event(value, index, settings),
+            single_event=lambda value, headers, index: with_single_event(value, index, settings, headers),
             queues=queues,
             publisher=KafkaPublisher(producer, settings.topics, layout.dead_letter_max_bytes),
             metrics=metrics,

@@ -48,6 +48,11 @@ async def test_keep_stays_up_and_its_suggestion_works(tmp_path):
         sent = await asyncio.to_thread(run, "env", *suggestion, cwd=tmp_path)
         async with httpx.AsyncClient(trust_env=False) as client:
             metrics = (await client.get(re.search(r"http\S+/metrics", output)[0])).text
+            url, token = re.search(r"SCIM +(\S+), token (\S+)", output).groups()
+            users = await client.get(f"{url}/Users", headers={"Authorization": f"Bearer {token}"})
+            url, secret = re.search(r"Okta hook +(\S+), secret (\S+)", output).groups()
+            events = (ROOT / "examples/files/okta-hook.json").read_bytes()
+            hook = await client.post(url, content=events, headers={"Authorization": secret})
     finally:
         demo.terminate()
 
@@ -55,4 +60,6 @@ async def test_keep_stays_up_and_its_suggestion_works(tmp_path):
     with pytest.raises(ConnectionRefusedError):
         await asyncio.open_connection(*re.search(r"Kafka +(\S+):(\d+)", output).groups())
     assert "applied" in sent
+    assert "ben" in [user["userName"] for user in users.json()["Resources"]]
+    assert hook.status_code == 204
     assert 'idbridge_retries_total{target="inforouter"} 1.0' in metrics

@@ -7,6 +7,7 @@ import pytest
 import typer
 
 from idbridge.cli.main import app
+from idbridge.gateway.metrics import GatewayMetrics
 from idbridge.messages.errors import ErrorCode
 from idbridge.settings import Settings
 from idbridge.settings.base import variable
@@ -40,7 +41,7 @@ def test_every_setting_is_in_the_reference_once():
 
 def test_every_metric_is_in_the_reference_once():
     listed = re.findall(r"(?m)^\| `(idbridge_\w+?)(?:_total)?` ", (ROOT / "docs/metrics.md").read_text())
-    collected = [family.name for family in Metrics().registry.collect()]
+    collected = [family.name for each in (Metrics(), GatewayMetrics()) for family in each.registry.collect()]
 
     assert sorted(listed) == sorted(name for name in collected if name.startswith("idbridge_"))
 

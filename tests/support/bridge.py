@@ -277,7 +277,9 @@ class Bridge:
         engine = Engine(
             settings=self.settings,
             read=lambda record: read_record(record.value, record.headers, self.settings),
-            single_event=lambda value, index: with_single_event(value, index, self.settings),
+            single_event=lambda value, headers, index: with_single_event(
+                value, index, self.settings, headers
+            ),
             queues=self.queues,
             publisher=self,
             metrics=self.metrics,

@@ -1,18 +1,25 @@
 """`idbridge doctor`."""
 
+from contextlib import suppress
 from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from idbridge.cli.common import STYLES, ExitCode, JsonOption, count, print_json, printable, run_async, say
 from idbridge.cli.listing import screen_width, wrapped
 
+if TYPE_CHECKING:
+    from idbridge.targets.base import Finding
 
-def doctor(as_json: JsonOption = False) -> None:
+GatewayOption = Annotated[
+    bool, typer.Option("--gateway", help="Check only the gateway, whose login may have fewer rights.")
+]
+
+
+def doctor(as_json: JsonOption = False, only_gateway: GatewayOption = False) -> None:
     """Check the settings, brokers, topics and each target's login. Changes nothing."""
-    from idbridge.operations.doctor import examine
-
-    findings = run_async(examine())
+    findings = run_async(_examine(only_gateway=only_gateway))
     levels = [finding.level for finding in findings]
     if as_json:
         print_json({"ok": "failed" not in levels, "findings": [asdict(finding) for finding in findings]})
@@ -29,3 +36,18 @@ def doctor(as_json: JsonOption = False) -> None:
         say("", f"{count(levels.count('failed'), 'failure')}, {count(levels.count('warning'), 'warning')}.")
     if "failed" in levels:
         raise typer.Exit(ExitCode.FAILED)
+
+
+async def _examine(*, only_gateway: bool) -> list["Finding"]:
+    from idbridge.gateway.doctor import examine_gateway
+    from idbridge.operations.doctor import examine
+    from idbridge.settings import Settings, SettingsError
+
+    if only_gateway:
+        return await examine_gateway(Settings.load())
+    findings = await examine()
+    with suppress(SettingsError):  # It is among the findings.
+        settings = Settings.load()
+        if settings.serves_scim or settings.serves_okta_hook:
+            findings += await examine_gateway(settings)
+    return findings

@@ -15,7 +15,7 @@ from idbridge.engine.scheduled.store import Schedule
 from idbridge.engine.scheduler import Scheduler
 from idbridge.engine.target_queue import TargetQueue
 from idbridge.messages.envelope import Command, Reading
-from idbridge.messages.records import Record
+from idbridge.messages.records import Headers, Record
 from idbridge.messages.results import BrakeName
 from idbridge.settings import Settings
 from idbridge.telemetry.metrics import Metrics
@@ -28,7 +28,7 @@ class Engine:
     settings: Settings
     read: Callable[[Record], list[Reading]]
     #: A record's value, cut down to the event of that index.
-    single_event: Callable[[bytes, int], bytes]
+    single_event: Callable[[bytes, Headers, int], bytes]
     queues: Mapping[str, TargetQueue]
     publisher: Publisher
     metrics: Metrics

@@ -112,7 +112,7 @@ async def publish(job: Job, entry: Entry, engine: Engine, *, with_dead_letter: b
     status = Status(data["status"])
     if with_dead_letter and status.is_dead_letter:
         if job.event_index is not None and record.value and record.size > MAX_SHARED_RECORD_BYTES:
-            record = replace(record, value=engine.single_event(record.value, job.event_index))
+            record = replace(record, value=engine.single_event(record.value, record.headers, job.event_index))
         earlier = None
         if entry.wrote and not entry.earlier_is_lost:
             earlier = Earlier(key=entry.key, fingerprint=entry.fingerprint, intent=entry.earlier or {})

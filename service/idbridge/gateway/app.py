@@ -7,13 +7,25 @@ import structlog
 
 from idbridge.clock import Clock
 from idbridge.gateway.metrics import GatewayMetrics
+from idbridge.gateway.okta import OktaHook, OktaRoute
+from idbridge.gateway.outbox import Outbox
 from idbridge.gateway.routes import Route, ScimRoute
 from idbridge.gateway.server import PublicServer
+from idbridge.intake.feeds.okta import OKTA
 from idbridge.process import Process
 from idbridge.settings import Settings, SettingsError
 from idbridge.telemetry.server import Health, serve_telemetry
 
 log = structlog.get_logger()
+
+
+def check_can_serve(settings: Settings) -> None:
+    if not (settings.serves_scim or settings.serves_okta_hook):
+        raise SettingsError(
+            "The gateway has nothing to serve: set IDBRIDGE_SCIM_TOKEN or IDBRIDGE_OKTA_HOOK_SECRET."
+        )
+    if settings.serves_scim and not find_spec("scim2_server"):
+        raise SettingsError("SCIM needs the gateway extra: pip install 'idbridge[gateway]'")
 
 
 class Gateway(Process):
@@ -27,15 +39,14 @@ class Gateway(Process):
     async def _start(self, running: AsyncExitStack) -> None:
         """What is opened last is closed first: requests under way finish before their clients close."""
         settings, metrics, clock = self._settings, self._metrics, self._clock
-        if not (settings.serves_scim or settings.serves_okta_hook):
-            raise SettingsError(
-                "The gateway has nothing to serve: set IDBRIDGE_SCIM_TOKEN or IDBRIDGE_OKTA_HOOK_SECRET."
-            )
-        if settings.serves_scim and not find_spec("scim2_server"):
-            raise SettingsError("SCIM needs the gateway extra: pip install 'idbridge[gateway]'")
+        check_can_serve(settings)
         health = Health(why_not_ready=lambda: self._problem() or "starting or stopping")
         telemetry = serve_telemetry(settings.http_host, settings.http_port, metrics.registry, health)
         http_port = await running.enter_async_context(telemetry)
+        if settings.serves_okta_hook:
+            outbox = Outbox(OKTA.name, settings, metrics, clock)
+            await running.enter_async_context(outbox.writing())
+            self._routes.append(OktaRoute(OktaHook(outbox), settings, clock))
         if settings.serves_scim:
             from idbridge.gateway.scim import open_scim
 

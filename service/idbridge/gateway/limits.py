@@ -15,3 +15,11 @@ GREETING_TIMEOUT = 10.0
 MAX_UNKNOWN_CONNECTIONS = 500
 #: Above the minute for which load balancers usually keep a connection.
 IDLE_TIMEOUT = 75.0
+
+#: Okta hangs up after 3 s, and that includes the way here and back.
+HOOK_TIMEOUT = 2.0
+MAX_HOOK_EVENTS = 10_000
+#: Of the events in one Kafka record. Far below what a topic takes by default.
+MAX_RECORD_BYTES = 128 * 2**10
+#: Of the events that Kafka has not taken yet.
+MAX_WAITING_BYTES = 32 * 2**20

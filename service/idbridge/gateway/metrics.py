@@ -35,6 +35,9 @@ class GatewayMetrics:
             ("outcome",),
             registry=registry,
         )
+        self.hook_waiting = Gauge(
+            "idbridge_gateway_hook_events_waiting", "Okta events held in memory for Kafka.", registry=registry
+        )
         self.ready = Gauge(
             "idbridge_gateway_ready", "0 while the route cannot do its work.", ("route",), registry=registry
         )

@@ -23,12 +23,19 @@ MAX_FEED_BYTES = 1024 * 1024
 # A flood of tiny bad events must be one dead letter.
 MAX_FEED_EVENTS = 2000
 PROVIDERS = {provider.name: provider for provider in (OKTA, ENTRA)}
+#: Names the provider whose events a record holds, whatever the settings say.
+FORMAT_HEADER = "idbridge-format"
+
+
+def format_of(headers: Headers, settings: IntakeSettings) -> str:
+    named = (dict(headers).get(FORMAT_HEADER) or b"").decode(errors="replace")
+    return named if named in PROVIDERS else settings.input_format
 
 
 def read_record(value: bytes | None, headers: Headers, settings: IntakeSettings) -> list[Reading]:
     """One reading for each event in the record, in order. Never empty, and never raises."""
     in_headers = from_headers(headers)
-    provider = PROVIDERS.get(settings.input_format)
+    provider = PROVIDERS.get(format_of(headers, settings))
     size = len(value or b"")
     document = None
     try:

@@ -7,22 +7,18 @@ from typing import NamedTuple
 import structlog
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
-from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.errors import KafkaError
 
 from idbridge.engine.ports import FatalError, ScheduleTopic
 from idbridge.kafka.admin import admin_client, explained
 from idbridge.kafka.extents import Extents
 from idbridge.kafka.producer import Producer
 from idbridge.kafka.scan import PATIENCE, open_scanner
-from idbridge.kafka.topic_admin import TopicSpec, create_missing, partition_counts, topic_configs
+from idbridge.kafka.topic_admin import TopicSpec, create_missing, lacks_right, partition_counts, topic_configs
 from idbridge.kafka.topics import DEFAULT_MAX_MESSAGE_BYTES
 from idbridge.messages.records import Headers
 from idbridge.settings.kafka import LEAST_RECORD_LIMIT, KafkaSettings
 from idbridge.targets.recent import Shared
-
-_NO_SUCH_PARTITION = 2**31 - 1
 
 log = structlog.get_logger()
 
@@ -65,17 +61,10 @@ def find_flaw(settings: KafkaSettings, counts: Mapping[str, int], configs: Mappi
 
 
 async def find_missing_rights(admin: AIOKafkaAdminClient, settings: KafkaSettings) -> str | None:
-    """Now, and not on the day. A broker checks the right first, so ask for a partition that no topic has."""
-    topics, lacking = settings.topics, []
-    for right, topic in (("Read", topics.scheduled), ("Write", topics.scheduled), ("Write", topics.commands)):
-        request = (
-            FetchRequest(0, 0, 1, 0, [(topic, [(_NO_SUCH_PARTITION, 0, 1)])])
-            if right == "Read"
-            else ProduceRequest(None, 1, 1000, [(topic, [(_NO_SUCH_PARTITION, b"")])])
-        )
-        answers = (await admin._send_request(request)).topics
-        if any(each[1] == TopicAuthorizationFailedError.errno for _, places in answers for each in places):
-            lacking.append(f"{right} on {topic}")
+    """Now, and not on the day."""
+    topics = settings.topics
+    needed = (("Read", topics.scheduled), ("Write", topics.scheduled), ("Write", topics.commands))
+    lacking = [f"{right} on {topic}" for right, topic in needed if await lacks_right(admin, right, topic)]
     return f"Grant the service's login {' and '.join(lacking)}." if lacking else None
 
 

@@ -17,8 +17,11 @@ from aiokafka.errors import (
     NoError,
     PolicyViolationError,
     TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
     for_code,
 )
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.produce import ProduceRequest
 
 from idbridge.engine.ports import FatalError
 from idbridge.settings.kafka import KafkaSettings
@@ -27,6 +30,8 @@ from idbridge.settings.kafka import KafkaSettings
 _TUNING = ("segment.ms", "max.message.bytes")
 _REFUSED_SETTINGS = (PolicyViolationError, InvalidConfigurationError, InvalidRequestError)
 _APPEAR_TRIES = 100
+
+_NO_SUCH_PARTITION = 2**31 - 1
 
 log = structlog.get_logger()
 
@@ -140,3 +145,14 @@ async def _check_created(admin: AIOKafkaAdminClient, specs: list[TopicSpec]) -> 
         ]
     if changed:
         raise FatalError("\n".join([*changed, "Correct that, or run this again to go on with it as it is."]))
+
+
+async def lacks_right(admin: AIOKafkaAdminClient, right: str, topic: str) -> bool:
+    """Read or Write. A broker checks the right first, so ask for a partition that no topic has."""
+    request = (
+        FetchRequest(0, 0, 1, 0, [(topic, [(_NO_SUCH_PARTITION, 0, 1)])])
+        if right == "Read"
+        else ProduceRequest(None, 1, 1000, [(topic, [(_NO_SUCH_PARTITION, b"")])])
+    )
+    answers = (await admin._send_request(request)).topics
+    return any(each[1] == TopicAuthorizationFailedError.errno for _, places in answers for each in places)

@@ -85,7 +85,8 @@ async def find_overtaken(
             return None
         if results_since > first.time_ms:
             return EXPIRED
-        return FEED_EXPIRED if offboarding and intake.input_format in PROVIDERS else None
+        has_feed = offboarding and (offboarding.occurred_at or intake.input_format in PROVIDERS)
+        return FEED_EXPIRED if has_feed else None
 
     doubts = {letter.id: reason for letter in letters if (reason := doubt(letter))}
     return doubts | inquiry.timeline.overtaken(letters, set(doubts))

@@ -16,6 +16,7 @@ from idbridge.messages.dead_letters import Header
 from idbridge.messages.envelope import Command, Identity
 from idbridge.messages.records import Record
 from idbridge.messages.results import Status
+from idbridge.sandbox.demo.gateway import serving_gateway
 from idbridge.sandbox.demo.scene import describe, example_files, set_scene
 from idbridge.sandbox.demo.stage import PATIENCE, DemoFailed, Stage, open_stage
 from idbridge.settings.kafka import KafkaSettings
@@ -45,8 +46,9 @@ async def play(say: Say, *, keep: bool) -> None:
         _show_directory(say, "After", stage)
         await _undo_offboarding(say, stage, results)
         if keep:
-            _show_addresses(say, stage)
-            await stage.service.wait()
+            async with serving_gateway(stage) as gateway:
+                _show_addresses(say, stage, gateway)
+                await stage.service.wait()
             raise DemoFailed(f"The service ended. Its log:\n{stage.log_file.read_text()}")
 
 
@@ -109,13 +111,14 @@ def _show_directory(say: Say, title: str, stage: Stage) -> None:
         say(f"  {kind:<10} {', '.join(items)}")
 
 
-def _show_addresses(say: Say, stage: Stage) -> None:
+def _show_addresses(say: Say, stage: Stage, gateway: str) -> None:
     say(
         "\nStill running. Ctrl-C stops it.\n"
         f"  Kafka      {stage.broker}, topic {_TOPICS.commands}\n"
         f"  Metrics    {stage.telemetry}/metrics\n"
         f"  Directory  {stage.inforouter.origin}/_sim/state\n"
         f"  Log        {stage.log_file}\n"
+        f"{gateway}"
         "Try, in another terminal:\n"
         f"  IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS={stage.broker} "
         f"{shlex.quote(sys.argv[0])} send create-group --group Pilots --wait"

@@ -31,6 +31,7 @@ class Stage:
     omnitracs: OmnitracsSimulator
     service: asyncio.subprocess.Process
     log_file: Path
+    settings: dict[str, str]
 
     async def run(self, *arguments: str) -> str:
         """What `idbridge` prints with these arguments."""
@@ -71,25 +72,36 @@ async def open_stage() -> AsyncIterator[Stage]:
             "OMNITRACS_PASSWORD": omnitracs.password,
             "OMNITRACS_COMPANY_ID": omnitracs.company_id,
         }
-        log = running.enter_context(log_file.open("wb"))
+        service = await running.enter_async_context(serving("run", settings, log_file))
+        telemetry = f"http://127.0.0.1:{port}"
+        yield Stage(broker.address, telemetry, inforouter, omnitracs, service, log_file, settings)
+
+
+@asynccontextmanager
+async def serving(
+    command: str, settings: dict[str, str], log_file: Path
+) -> AsyncIterator[asyncio.subprocess.Process]:
+    """Runs `idbridge <command>`, and yields once it is ready."""
+    with log_file.open("wb") as log:
         # In an empty folder and without the user's settings, so that it can reach nothing real.
-        service = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "idbridge", "run"),
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-m", "idbridge", command),
             env=_clean_environment() | {f"IDBRIDGE_{name}": value for name, value in settings.items()},
-            cwd=directory,
+            cwd=log_file.parent,
             stdout=log,
             stderr=log,
             start_new_session=True,
         )
-        running.push_async_callback(_stop, service)
-        stage = Stage(broker.address, f"http://127.0.0.1:{port}", inforouter, omnitracs, service, log_file)
-        try:
-            await asyncio.wait_for(_until_ready(stage), PATIENCE)
-            yield stage
-        except TimeoutError:
-            raise DemoFailed(
-                f"The service did not answer in time. Its log:\n{log_file.read_text()}"
-            ) from None
+    try:
+        if not await asyncio.wait_for(_becomes_ready(process, settings["HTTP_PORT"]), PATIENCE):
+            raise DemoFailed(f"`idbridge {command}` did not start. Its log:\n{log_file.read_text()}")
+        yield process
+    except TimeoutError:
+        raise DemoFailed(
+            f"`idbridge {command}` did not answer in time. Its log:\n{log_file.read_text()}"
+        ) from None
+    finally:
+        await _stop(process)
 
 
 def _clean_environment() -> dict[str, str]:
@@ -100,14 +112,14 @@ def _clean_environment() -> dict[str, str]:
     }
 
 
-async def _until_ready(stage: Stage) -> None:
+async def _becomes_ready(process: asyncio.subprocess.Process, port: str) -> bool:
     async with httpx.AsyncClient(trust_env=False) as client:
-        while stage.service.returncode is None:
+        while process.returncode is None:
             with suppress(httpx.TransportError):
-                if (await client.get(f"{stage.telemetry}/readyz")).is_success:
-                    return
+                if (await client.get(f"http://127.0.0.1:{port}/readyz")).is_success:
+                    return True
             await asyncio.sleep(0.05)
-    raise DemoFailed(f"The service did not start. Its log:\n{stage.log_file.read_text()}")
+    return False
 
 
 async def _stop(process: asyncio.subprocess.Process) -> None:
