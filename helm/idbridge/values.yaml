@@ -64,6 +64,29 @@ extraEnv: []
 extraVolumes: []
 extraVolumeMounts: []
 
+# Where Okta and Entra connect: docs/gateway.md. Its pods inherit the values above, but not a login that they do not use.
+gateway:
+  enabled: false
+  replicas: 2
+  # Laid over the service's, such as a Kafka login of its own.
+  settings: {}
+  # Required: one of these, or both.
+  files: {}
+  #  SCIM_TOKEN_FILE: {secret: idbridge-gateway, key: scim-token}
+  #  OKTA_HOOK_SECRET_FILE: {secret: idbridge-gateway, key: okta-hook-secret}
+  # Empty: the service's.
+  resources: {}
+  serviceAccountName: ""
+  # Required with networkPolicy: the peers that may reach it, such as the ingress controller.
+  callers: []
+  ingress:
+    enabled: false
+    host: ""
+    className: ""
+    # Empty: the controller's default certificate.
+    tlsSecret: ""
+    annotations: {}
+
 podDisruptionBudget:
   enabled: true
   maxUnavailable: 1

@@ -361,3 +361,57 @@ tests:
     alert_rule_test:
       - {alertname: IdbridgeSlowLockout, eval_time: 0m, exp_alerts: *slow}
       - {alertname: IdbridgeSlowLockout, eval_time: 61m}
+
+  - name: a gateway whose route stops working, and later one that is gone
+    interval: 1m
+    input_series:
+      - series: idbridge_gateway_ready{job="idbridge-gateway", instance="a", route="okta"}
+        values: 1x4 0 1x4 0x4 1x4 stale
+      - series: up{job="idbridge-gateway", instance="a"}
+        values: 1x20 0x9
+    alert_rule_test:
+      - {alertname: IdbridgeGatewayDown, eval_time: 7m}
+      - alertname: IdbridgeGatewayDown
+        eval_time: 14m
+        exp_alerts: &gateway-down
+          - exp_labels: {severity: critical, job: idbridge-gateway}
+            exp_annotations:
+              summary: The gateway is down, or one of its routes cannot work. Okta's events may be lost.
+              runbook_url: docs/runbook.md#idbridgegatewaydown
+      - {alertname: IdbridgeGatewayDown, eval_time: 19m}
+      - {alertname: IdbridgeGatewayDown, eval_time: 25m, exp_alerts: *gateway-down}
+
+  - name: one failed delivery alerts, and a SCIM request that is merely wrong does not
+    interval: 1m
+    input_series:
+      - series: idbridge_gateway_requests_total{job="idbridge-gateway", instance="a", route="okta", status="503"}
+        values: 0x9 1x90
+      - series: idbridge_gateway_requests_total{job="idbridge-gateway", instance="a", route="scim", status="400"}
+        values: 0+1x100
+    alert_rule_test:
+      - {alertname: IdbridgeGatewayRefusing, eval_time: 9m}
+      - alertname: IdbridgeGatewayRefusing
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge-gateway, route: okta, status: "503"}
+            exp_annotations:
+              summary: In the last hour, the gateway answered okta requests with 503.
+              runbook_url: docs/runbook.md#idbridgegatewayrefusing
+      - {alertname: IdbridgeGatewayRefusing, eval_time: 75m}
+
+  - name: wrong secrets alert once the right one is no longer shown
+    interval: 1m
+    input_series:
+      - series: idbridge_gateway_requests_total{job="idbridge-gateway", instance="a", route="scim", status="401"}
+        values: 0+1x100
+      - series: idbridge_gateway_secret_uses_total{job="idbridge-gateway", instance="b", route="scim", line="1"}
+        values: 0+1x20 20x80
+    alert_rule_test:
+      - {alertname: IdbridgeGatewayRefusing, eval_time: 70m}
+      - alertname: IdbridgeGatewayRefusing
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge-gateway, route: scim, status: "401"}
+            exp_annotations:
+              summary: In the last hour, the gateway answered scim requests with 401.
+              runbook_url: docs/runbook.md#idbridgegatewayrefusing

@@ -49,14 +49,16 @@ def env(**settings):
 
 
 class Release:
-    def __init__(self, base="minimal", *, name="idbridge", **changes):
+    def __init__(self, base="minimal", *, name="idbridge", command="run", **changes):
+        """`template`, `pod` and `container` are those of the Deployment that runs `command`."""
         values = merge(VALUES[base], changes)
         with Chart.load(CHART) as chart:
             chart.validate_schema(values)
             files = chart.render(values, name=name, namespace="identity")
         manifests = [text for path, text in files.items() if path.endswith(".yaml")]
         self.resources = [each for text in manifests for each in yaml.safe_load_all(text) if each]
-        self.template = self.one("Deployment")["spec"]["template"]
+        templates = [deployment["spec"]["template"] for deployment in self.all("Deployment")]
+        [self.template] = [each for each in templates if each["spec"]["containers"][0]["args"] == [command]]
         self.pod = self.template["spec"]
         [self.container] = self.pod["containers"]
 

@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from idbridge.sandbox.inforouter import InfoRouterSimulator
 from tests.deploy.chart import ALERTS, DASHBOARD
+from tests.support.gateway import start_gateway
 from tests.support.stack import ROOT, eventually
 
 UNIT_TESTS = Path(__file__).with_name("alerts.test.yaml")
@@ -46,7 +47,7 @@ def test_an_alert_is_tested_firing_and_quiet_and_has_a_runbook_entry(rule):
 
 @pytest.fixture
 async def exported(stack):
-    """The samples of a service that ran a command, and of one that follows a feed."""
+    """The samples of a service that ran a command, of one that follows a feed, and of a gateway."""
     async with InfoRouterSimulator() as sim:
         stack.use_inforouter(sim)
         samples = {}
@@ -63,6 +64,9 @@ async def exported(stack):
         service = await stack.start(input_format="okta")
         await stack.send_raw(json.dumps(SIGN_IN).encode())
         await scrape_and_stop(service, "feed", once="skipped_events_total")
+        gateway = await start_gateway(stack, scim_token=None)
+        await gateway.aclose()
+        await scrape_and_stop(gateway.process, "gateway", once="gateway_ready")
         return samples
 
 
@@ -74,7 +78,8 @@ def test_every_metric_and_label_that_is_named_is_exported(promtool, exported, tm
         for sample in samples
     ]
     pages = [RUNBOOK, ROOT / "docs/deploying.md", ROOT / "docs/metrics.md"]
-    histograms = {s.name.removesuffix("_bucket") for s in exported["native"] if s.name.endswith("_bucket")}
+    names = {sample.name for samples in exported.values() for sample in samples}
+    histograms = {name.removesuffix("_bucket") for name in names if name.endswith("_bucket")}
     named = {"".join(found) for file in (ALERTS, *pages) for found in SELECTOR.findall(file.read_text())}
     queries = [f"{name}_bucket" if name in histograms else name for name in sorted(named)]
     queries += [
@@ -94,7 +99,10 @@ def test_every_metric_and_label_that_is_named_is_exported(promtool, exported, tm
 
 
 def _series(sample, instance):
-    labels = sample.labels | {"job": "idbridge", "instance": instance}
+    labels = sample.labels | {
+        "job": "idbridge-gateway" if instance == "gateway" else "idbridge",
+        "instance": instance,
+    }
     return sample.name + "{" + ",".join(f'{name}="{value}"' for name, value in labels.items()) + "}"
 
 

@@ -66,7 +66,7 @@ async def test_events_are_mapped_and_applied_whatever_the_input_format(sim, stac
     assert (answer.status_code, answer.content) == (204, b"")
     results = [await stack.result_of(f"okta-event-{number}") for number in (1, 3)]
     assert [(each["status"], each["command_source"]) for each in results] == [("applied", "okta")] * 2
-    assert (leaver.enabled, set(group.members)) == (False, {joiner.id})
+    assert (leaver.enabled, set(group.members)) == (False, {joiner})
 
 
 async def test_late_and_repeated_events_change_nothing(sim, stack, gateway):
@@ -129,7 +129,7 @@ async def test_a_dead_letter_replays_only_its_own_event(sim, stack, gateway, pad
 
     assert code == 0, errors
     assert (await stack.result_of("2", count=2))["status"] == "applied"
-    assert (set(group.members), other.enabled) == ({user.id}, True)
+    assert (set(group.members), other.enabled) == ({user}, True)
 
 
 async def test_a_later_reactivation_stops_the_replay_of_an_offboarding(sim, stack, gateway):

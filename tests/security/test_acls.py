@@ -11,6 +11,7 @@ from idbridge.kafka.admin import admin_client
 from idbridge.kafka.schedule_log import create_scheduled_topic
 from idbridge.sandbox.omnitracs import OmnitracsSimulator
 from tests.support.bridge import make_settings
+from tests.support.gateway import HOOK_SECRET, start_gateway
 from tests.support.stack import ROOT, eventually
 
 RESOURCES = {"Topic": 2, "Group": 3}
@@ -114,6 +115,29 @@ async def test_undo_works_without_read_on_the_scheduled_topic(secured, secured_s
     code, output, errors = await stack.cli("undo", "oops", "--yes", "--wait", **secured.login("operator"))
 
     assert (code, "1 done" in output, "is scheduled" in output) == (0, True, True), errors
+
+
+async def test_the_hook_needs_only_its_documented_acls_and_keeps_events_until_it_has_them(
+    secured, secured_stack
+):
+    stack, login = secured_stack, secured.login("operator") | {"okta_hook_secret": HOOK_SECRET}
+    await grant(stack, "operator", [("Topic", "identity.commands", "Describe")])
+    gateway = await start_gateway(stack, scim_token=None, **login)
+
+    async def deliver():
+        return (await gateway.hook.post("/hooks/okta", json={"data": {"events": [{}]}})).status_code
+
+    code, output, _ = await stack.cli("doctor", "--gateway", **login)
+    assert (code, f"login Write on {stack.topics.commands}" in output) == (1, True)
+    assert await deliver() == 503
+    assert "TopicAuthorizationFailedError" in (await gateway.process.get("/readyz")).text
+
+    await grant(stack, "operator", documented("The gateway"))
+    await gateway.process.ready()
+    assert await deliver() == 204
+    assert await gateway.process.metric("gateway_hook_events_total", outcome="stored") == 2
+    assert (await stack.cli("doctor", "--gateway", **login))[0] == 0
+    await gateway.aclose()
 
 
 async def test_with_create_the_service_makes_its_topics(secured, secured_stack, sim):

@@ -198,3 +198,30 @@ groups:
         annotations:
           summary: Commands became dead letters with {{ $labels.code }} in the last hour.
           runbook_url: docs/runbook.md#idbridgedeadletters
+
+      # The gateway is scraped in a job of its own. Without one, these two stay silent.
+      - alert: IdbridgeGatewayDown
+        expr: |
+          min by (namespace, job) (idbridge_gateway_ready{job="idbridge-gateway"}) == 0
+          or max by (namespace, job) (up{job="idbridge-gateway"}) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The gateway is down, or one of its routes cannot work. Okta's events may be lost.
+          runbook_url: docs/runbook.md#idbridgegatewaydown
+
+      # Anyone can cause a 401, so those count only while nobody shows a valid secret.
+      - alert: IdbridgeGatewayRefusing
+        expr: |
+          sum by (namespace, job, route, status) (
+            increase(idbridge_gateway_requests_total{job="idbridge-gateway", status=~"408|413|415|5.."}[1h]) > 0
+            or increase(idbridge_gateway_requests_total{job="idbridge-gateway", route="okta", status="400"}[1h]) > 0
+            or (
+              increase(idbridge_gateway_requests_total{job="idbridge-gateway", status="401"}[1h]) > 0
+              unless on (namespace, job, route) increase(idbridge_gateway_secret_uses_total{job="idbridge-gateway"}[1h]) > 0
+            )
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: In the last hour, the gateway answered {{ $labels.route }} requests with {{ $labels.status }}.
+          runbook_url: docs/runbook.md#idbridgegatewayrefusing

@@ -4,7 +4,7 @@
   {{- fail "Set image.repository to where you pushed your build of the Dockerfile." }}
 {{- end }}
 {{- range $name, $_ := .Values.settings }}
-  {{- if regexMatch "_(PASSWORD|SECRET)$" $name }}
+  {{- if regexMatch "_(PASSWORD|SECRET|TOKEN)$" $name }}
     {{- fail (printf "settings.%s would be stored in a ConfigMap. Put it in a Secret, and name that in files.%s_FILE." $name $name) }}
   {{- end }}
   {{- if hasKey $.Values.files $name }}
@@ -18,7 +18,7 @@
 {{- range $name, $_ := $environment.hidden }}
   {{- $_ := unset $known $name }}
 {{- end }}
-{{- $pod := dict "Values" .Values "known" $known "hidden" $environment.hidden "given" (merge (dict) $environment.hidden $known) }}
+{{- $pod := dict "Values" .Values "component" .component "known" $known "hidden" $environment.hidden "given" (merge (dict) $environment.hidden $known) }}
 {{- /* An injector, such as Vault's, is asked for by a label or an annotation, and adds files and variables. */}}
 {{- $_ := set $pod "injected" (keys .Values.podAnnotations .Values.podLabels | join " " | regexMatch "(?i)inject|vault|secret") }}
 {{- $dotenv := false }}
@@ -87,8 +87,11 @@
 {{- end }}
 
 {{- define "idbridge.checkTargets" -}}
-{{- if and .seesAllSettings (not (or .given.INFOROUTER_URL .given.OMNITRACS_URL)) }}
+{{- if and .seesAllSettings (not (or .component .given.INFOROUTER_URL .given.OMNITRACS_URL)) }}
   {{- fail "Set settings.INFOROUTER_URL or settings.OMNITRACS_URL." }}
+{{- end }}
+{{- if or .given.SCIM_TOKEN .given.SCIM_TOKEN_FILE }}
+  {{- include "idbridge.require" (list . "SCIM reads from infoRouter" (list "INFOROUTER_URL")) }}
 {{- end }}
 {{- range $target := list "INFOROUTER" "OMNITRACS" }}
   {{- if get $.known (print $target "_URL") }}

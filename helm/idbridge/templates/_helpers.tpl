@@ -1,6 +1,7 @@
 {{- define "idbridge.name" -}}
 {{- $default := contains "idbridge" .Release.Name | ternary .Release.Name (printf "%s-idbridge" .Release.Name) -}}
 {{- .Values.fullnameOverride | default $default | trunc 53 | trimSuffix "-" -}}
+{{- with .component }}-{{ . }}{{ end -}}
 {{- end }}
 
 {{- define "idbridge.serviceAccount" -}}
@@ -12,10 +13,10 @@ app.kubernetes.io/name: idbridge
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end }}
 
-{{/* Selects the service's pods, and not the one of `helm test`. */}}
+{{/* Selects one component's pods, and not the one of `helm test`. */}}
 {{- define "idbridge.selector" -}}
 {{ include "idbridge.releaseLabels" . }}
-app.kubernetes.io/component: service
+app.kubernetes.io/component: {{ .component | default "service" }}
 {{- end }}
 
 {{- define "idbridge.labels" -}}

@@ -7,6 +7,7 @@
   {{- fail "With keda.minReplicas 0, IdbridgeNoConsumer fires whenever there is no work: add it to prometheusRule.disabled." }}
 {{- end }}
 {{- $selector := $options.selector | default (printf "namespace=%q, job=%q" .Release.Namespace (include "idbridge.name" .)) }}
+{{- $gateway := $options.selector | default (printf "namespace=%q, job=\"%s-gateway\"" .Release.Namespace (include "idbridge.name" .)) }}
 {{- $rules := (first (.Files.Get "files/alerts.yaml" | fromYaml).groups).rules }}
 {{- $unknown := $options.disabled }}
 {{- range $rules }}
@@ -24,8 +25,8 @@ spec:
     - name: idbridge
       rules:
         {{- range $rules }}
-        {{- if not (has .alert $options.disabled) }}
-        {{- $_ := set . "expr" (replace `job="idbridge"` $selector .expr) }}
+        {{- if and (not (has .alert $options.disabled)) (or ($.Values.gateway).enabled (not (hasPrefix "IdbridgeGateway" .alert))) }}
+        {{- $_ := set . "expr" (.expr | replace `job="idbridge"` $selector | replace `job="idbridge-gateway"` $gateway) }}
         {{- $_ = set . "labels" (merge (dict) $options.alertLabels .labels) }}
         {{- $_ = set .annotations "runbook_url" (replace "docs/runbook.md" $options.runbookUrl .annotations.runbook_url) }}
         {{- list . | toYaml | nindent 8 }}

@@ -4,7 +4,7 @@ from prometheus_client import Counter, Gauge, Histogram
 
 from idbridge.telemetry.metrics import BUCKETS, new_registry
 
-_ALERTING_STATUSES = (400, 401, 408, 413, 415, 429, 500, 503)
+_ALERTING_STATUSES = (400, 401, 408, 413, 415, 500, 502, 503, 504)
 
 
 class GatewayMetrics:
@@ -46,3 +46,6 @@ class GatewayMetrics:
         """Prometheus misses the first increase of a series that it has not seen at zero."""
         for status in _ALERTING_STATUSES:
             self.requests.labels(route, status)
+        self.duration.labels(route)
+        for line in (1, 2):
+            self.secret_uses.labels(route, line)
