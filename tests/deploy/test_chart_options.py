@@ -300,7 +300,8 @@ def test_a_release_s_alerts_look_at_its_own_series_only(promtool, tmp_path):
     originals = {rule["alert"]: rule for rule in yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]}
     own = f'{{namespace="identity", job="{release.one("Service")["metadata"]["name"]}"'
 
-    assert originals.keys() - rules.keys() == {"IdbridgeDeadLetters"}
+    of_a_gateway = {"IdbridgeGatewayDown", "IdbridgeGatewayRefusing"}
+    assert originals.keys() - rules.keys() == {"IdbridgeDeadLetters", *of_a_gateway}
     for name, rule in rules.items():
         assert rule["expr"].count(own) == len(re.findall(r"\b(?:idbridge|process)_\w+", rule["expr"]))
         assert rule["labels"] == originals[name]["labels"] | {"team": "identity"}

@@ -15,9 +15,9 @@ MakeObject = Callable[[list[tuple[str, Any]]], dict[str, Any]]
 _TOO_DEEP = f"The body is nested more than {MAX_NESTING} levels deep."
 
 
-async def read_json(request: web.Request, make_object: MakeObject, timeout: float = BODY_TIMEOUT) -> object:
+async def read_json(request: web.Request, make_object: MakeObject) -> object:
     """None if there is no body."""
-    content = await _read(request, timeout)
+    content = await _read(request)
     if not content.strip():
         return None
     try:
@@ -47,14 +47,14 @@ def _no(_constant: str) -> NoReturn:
     raise ValueError
 
 
-async def _read(request: web.Request, timeout: float) -> bytes:
+async def _read(request: web.Request) -> bytes:
     too_large = Refusal(413, f"The body is larger than {MAX_BODY_BYTES:,} bytes.")
     if (request.content_length or 0) > MAX_BODY_BYTES:
         raise too_large
     if request.headers.get("Content-Encoding", "identity").lower() != "identity":
         raise Refusal(415, "The body must not be compressed.")
     try:
-        async with asyncio.timeout(timeout):
+        async with asyncio.timeout(BODY_TIMEOUT):
             if (
                 request.headers.get("Expect", "").lower() == "100-continue"
                 and request.version == HttpVersion11
@@ -65,6 +65,6 @@ async def _read(request: web.Request, timeout: float) -> bytes:
     except web.HTTPRequestEntityTooLarge:
         raise too_large from None
     except TimeoutError:
-        raise Refusal(408, f"The body did not arrive within {timeout:g} s.") from None
+        raise Refusal(408, f"The body did not arrive within {BODY_TIMEOUT:g} s.") from None
     except (OSError, HttpProcessingError, web.RequestPayloadError):
         raise malformed("The body was cut short, or wrongly framed.") from None
