@@ -1,4 +1,4 @@
-"""No request gives a 500. Valid ones are damaged at random, from a fixed seed, and sent to the real process."""
+"""No request gives a 500. Valid ones are damaged from a fixed seed, and sent to the real process."""
 
 import asyncio
 import copy
