@@ -64,7 +64,7 @@ def _meant_for(job: Job) -> float:
 
 def outdated_plan(data: CommandData, index: JournalIndex, *, remembered_since: float) -> ErrorDetail | None:
     """For `if_unchanged`. The account may look as it did, although a later command has confirmed that."""
-    if data.if_unchanged is None:
+    if data.if_unchanged is None or data.if_unchanged.at is None:
         return None
     user, seen_at = data.named_users()[0], data.if_unchanged.at.timestamp()
     if seen_at < remembered_since:
@@ -76,7 +76,8 @@ def outdated_plan(data: CommandData, index: JournalIndex, *, remembered_since: f
 
 def naming_watermarks(data: CommandData, now: float) -> dict[str, float]:
     """A plan's command counts from when the plan was made, so that it does not outdate the rest of it."""
-    time = min(data.if_unchanged.at.timestamp(), now) if data.if_unchanged else now
+    seen_at = data.if_unchanged.at if data.if_unchanged else None
+    time = min(seen_at.timestamp(), now) if seen_at else now
     return {_subject(data, "named", user): time for user in data.named_users()}
 
 

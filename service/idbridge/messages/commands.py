@@ -38,7 +38,9 @@ class SeenAccount(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    at: AwareDatetime = Field(description="When the sender began to read it.")
+    at: AwareDatetime | None = Field(
+        None, description="When the sender began to read it. A command that named it since is a change."
+    )
     user_id: int | None = Field(description="Its permanent id. Null if no account had the login.")
     enabled: bool | None = None
     first_name: str | None = None

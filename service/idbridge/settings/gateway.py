@@ -44,6 +44,9 @@ class GatewaySettings(SettingsGroup):
     scim_authentication_source: str | None = Field(
         None, description="Where accounts made through SCIM sign in."
     )
+    scim_wait: float = Field(
+        20, gt=0, le=55, description="How long a SCIM request waits for its commands before it answers 429."
+    )
     okta_hook_secret: SecretStr | None = Field(
         None, description="Turns on `/hooks/okta`. At least 16 characters. Each line is a valid secret."
     )

@@ -21,6 +21,7 @@ class Topics:
     journal: str
     decisions: str
     scheduled: str
+    scim: str
 
 
 class KafkaSettings(KafkaSecuritySettings):
@@ -36,6 +37,9 @@ class KafkaSettings(KafkaSecuritySettings):
     )
     kafka_scheduled_topic: TopicName | None = Field(
         None, description="Overrides `<prefix>.scheduled`, where commands wait for their `effective_at`."
+    )
+    kafka_scim_topic: TopicName | None = Field(
+        None, description="Overrides `<prefix>.scim`, where the gateway keeps what infoRouter cannot hold."
     )
     kafka_partitions: int = Field(
         1, ge=1, description="Partitions of a commands topic that idbridge creates."
@@ -79,6 +83,7 @@ class KafkaSettings(KafkaSecuritySettings):
             journal=self.kafka_journal_topic or f"{prefix}.journal",
             decisions=self.kafka_decisions_topic or f"{prefix}.decisions",
             scheduled=self.kafka_scheduled_topic or f"{prefix}.scheduled",
+            scim=self.kafka_scim_topic or f"{prefix}.scim",
         )
 
     @property

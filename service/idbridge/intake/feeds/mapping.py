@@ -85,6 +85,18 @@ class Mapping:
             return SkipReason.IRRELEVANT
         return Change(GroupRenameRequested, self._group(old) | {"new_name": self._unprefixed(new)})
 
+    def login(self, name: str) -> str:
+        return self._user(normalised(name))
+
+    def group_name(self, name: str) -> str | None:
+        """None for a group that is not followed."""
+        name = normalised(name)
+        return self._unprefixed(name).strip() if self._follows(name) else None
+
+    def name_at_provider(self, group: str) -> str | None:
+        """None if no followed group could stand for it."""
+        return next((name for name in (self._prefix + group, group) if self.group_name(name) == group), None)
+
     def _follows(self, group: str) -> bool:
         patterns = [normalised(pattern) for pattern in self.settings.feed_groups]
         if not patterns:

@@ -78,6 +78,14 @@ class Users:
             raise Refused(ErrorCode.INVALID_NAME, f"infoRouter takes {name!r} for the user {user.name!r}.")
         return user
 
+    async def ask_by_id(self, user_id: int) -> User | None:
+        """None proves nothing, because only some versions take an id in the place of a login."""
+        for name in (f"~U{user_id}", f"ID:{user_id}"):
+            with suppress(Refused):
+                if (user := await self._get(name)) and user.id == user_id:
+                    return user
+        return None
+
     async def find_unprotected(self, name: str) -> User | None:
         user = await self.find(name)
         if user and user.id in (SYS, SYSADMIN):

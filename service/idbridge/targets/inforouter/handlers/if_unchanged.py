@@ -1,7 +1,8 @@
 """Before any handler: a command with `if_unchanged` runs only on the account that its sender saw."""
 
 from idbridge.messages.commands import CommandData, SeenAccount
-from idbridge.targets.failures import changed_since
+from idbridge.messages.errors import ErrorCode
+from idbridge.targets.failures import Refused, changed_since
 from idbridge.targets.inforouter.records import User, ids
 from idbridge.targets.inforouter.task import Task
 
@@ -14,6 +15,8 @@ async def require_unchanged(data: CommandData, task: Task) -> None:
         return  # Its own writes have changed the account, and its handler knows which account that is.
     login = data.named_users()[0]
     if how := await _change(seen, await task.users.find(login), task):
+        if seen.at is None:  # It is of no plan.
+            raise Refused(ErrorCode.ACCOUNT_CHANGED, f"Nothing was changed for {login!r}: {how}.")
         raise changed_since(login, how)
 
 
