@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import astuple
 from pathlib import Path
 
-from benchmarks import workloads
+from benchmarks import scim, workloads
 from benchmarks.chart import draw
 from benchmarks.rig import CONCURRENCY, Run, idle_overhead, lockout, measure, round_trips, scheduled, takeover
 from idbridge.sandbox.brokers.apache import ApacheKafka
@@ -141,6 +141,10 @@ class Bench:
         for what, (value, relation, target) in (await scheduled(self.address, 50_000)).items():
             self.check(f"50,000 scheduled: {what}", value, relation, target)
 
+    async def scim(self):
+        for what, (value, relation, target) in (await scim.figures(self.address, SLOW, self.runs)).items():
+            self.check(f"SCIM, 50,000 accounts: {what}", value, relation, target)
+
     async def mix(self):
         run = await self.rate("Mix with offboardings", workloads.mix(2000), latency=SLOW)
         ceiling = CONCURRENCY / SLOW / run.calls_per_command
@@ -185,6 +189,7 @@ PARTS = [
     "scheduled",
     "mix",
     "two_instances",
+    "scim",
 ]
 
 

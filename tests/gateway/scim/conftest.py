@@ -10,7 +10,7 @@ from tests.gateway.scim.providers import Site
 from tests.support.stack import Stack
 
 SETTINGS = {
-    "scim_authentication_source": "Corporate",
+    "scim_authentication_source": "LDAP",
     "feed_strip_email_domains": "example.com,example.org",
     "protected_users": "svc-*",
     "protected_groups": "Board",

@@ -240,7 +240,7 @@ async def live_a_life(provider, site):
     await provider.test_connection()
     id, others_id = [await provider.create_user(f"{login}@example.com") for login in (old, other)]
     account = site.directory.user(old)
-    assert (str(account.id), account.enabled, account.authentication_source) == (id, True, "Corporate")
+    assert (str(account.id), account.enabled, account.authentication_source) == (id, True, "LDAP")
 
     group = await provider.create_group(f"IR-{team}")
     await provider.add_members(group, [id, others_id])

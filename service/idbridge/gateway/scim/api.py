@@ -12,6 +12,7 @@ from aiohttp import web
 from scim2_models import InvalidValueException, ResourceType, ResponseParameters, SCIMException, SearchRequest
 from scim2_server.conditions import Conditions
 from scim2_server.handler import AsyncScimHandler
+from scim2_server.memory import AsyncInMemoryStorage
 from scim2_server.requests import ScimRequest
 from scim2_server.responses import ScimResponse
 from scim2_server.routing import Operation, Target
@@ -52,7 +53,7 @@ class Api:
         self._wait, self._store, self._groups = settings.scim_wait, store, groups
         self._resources: dict[str | None, Any] = {"User": users, "Group": groups}
         self._service = ScimService(schema.PROVIDER)
-        self._discovery = AsyncScimHandler(self._service, None)  # type: ignore[arg-type]
+        self._discovery = AsyncScimHandler(self._service, AsyncInMemoryStorage())  # It stays empty.
 
     @property
     def problem(self) -> str | None:
