@@ -9,9 +9,11 @@ from aiokafka.protocol.admin import CreateAclsRequest
 
 from idbridge.kafka.admin import admin_client
 from idbridge.kafka.schedule_log import create_scheduled_topic
+from idbridge.sandbox.inforouter import InfoRouterSimulator
 from idbridge.sandbox.omnitracs import OmnitracsSimulator
+from tests.gateway.scim.providers import set_active
 from tests.support.bridge import make_settings
-from tests.support.gateway import HOOK_SECRET, start_gateway
+from tests.support.gateway import HOOK_SECRET, SCIM_TOKEN, start_gateway
 from tests.support.stack import ROOT, eventually
 
 RESOURCES = {"Topic": 2, "Group": 3}
@@ -138,6 +140,33 @@ async def test_the_hook_needs_only_its_documented_acls_and_keeps_events_until_it
     assert await gateway.process.metric("gateway_hook_events_total", outcome="stored") == 2
     assert (await stack.cli("doctor", "--gateway", **login))[0] == 0
     await gateway.aclose()
+
+
+async def test_scim_alone_fails_until_it_has_its_documented_acls(secured, secured_stack):
+    stack, login = secured_stack, secured.login("operator") | {"scim_token": SCIM_TOKEN}
+    await grant(stack, "operator", [*documented("The gateway"), ("Topic", "identity.results", "Describe")])
+    async with InfoRouterSimulator() as sim:
+        stack.use_inforouter(sim)
+        leaver = sim.directory.add_user("jdoe")
+        await stack.start()
+        gateway = await start_gateway(stack, **login)
+
+        async def disable():
+            return await gateway.scim.patch(f"/Users/{leaver.id}", json=set_active(False))
+
+        async def is_served():
+            return (await disable()).is_success
+
+        assert f"--create --topic {stack.topics.scim}" in (await disable()).text
+        code, output, _ = await stack.cli("doctor", "--gateway", **login)
+        assert (code, f"login Read on {stack.topics.results}" in output) == (1, True)
+
+        await grant(stack, "operator", documented("SCIM"))
+        await eventually(is_served)
+        assert not leaver.enabled
+        code, output, _ = await stack.cli("doctor", "--gateway", **login)
+        assert (code, f"read and write {stack.topics.scim}" in output) == (0, True)
+        await gateway.aclose()
 
 
 async def test_with_create_the_service_makes_its_topics(secured, secured_stack, sim):

@@ -50,7 +50,7 @@ class Gateway(Process):
         if settings.serves_scim:
             from idbridge.gateway.scim import open_scim
 
-            scim = await running.enter_async_context(open_scim(settings, clock, metrics.registry))
+            scim = await running.enter_async_context(open_scim(settings, clock, metrics))
             self._routes.append(ScimRoute(scim, settings, clock))
         for route in self._routes:
             metrics.start_at_zero(route.name)

@@ -11,6 +11,7 @@ from idbridge.gateway.routes import ScimRoute
 from idbridge.gateway.tls import load_certificate
 from idbridge.kafka.admin import explained
 from idbridge.kafka.scan import open_scanner
+from idbridge.kafka.scim_topic import scim_spec, scim_topic_flaw
 from idbridge.kafka.topic_admin import lacks_right
 from idbridge.settings import Settings, SettingsError
 from idbridge.settings.base import variable
@@ -27,7 +28,13 @@ async def examine_gateway(settings: Settings) -> list[Finding]:
         check_can_serve(settings)
     except SettingsError as error:
         return [Finding(_CHECK, "failed", str(error))]
-    return [*_routes(settings), _encryption(settings), await _can_send(settings)]
+    findings = [*_routes(settings), _encryption(settings), await _can_send(settings)]
+    if settings.serves_scim:
+        findings.append(await _can_serve_scim(settings))
+        if not settings.scim_authentication_source:
+            fix = f"Set {variable('scim_authentication_source')}."
+            findings.append(Finding(_CHECK, "warning", "SCIM can change accounts, and create none.", fix))
+    return findings
 
 
 def _routes(settings: Settings) -> Iterator[Finding]:
@@ -74,3 +81,26 @@ async def _can_send(settings: Settings) -> Finding:
     except FatalError as error:
         return Finding(_CHECK, "failed", str(error))
     return Finding(_CHECK, "ok", f"This login may write to {topic}.")
+
+
+async def _can_serve_scim(settings: Settings) -> Finding:
+    topic, results = settings.topics.scim, settings.topics.results
+    try:
+        async with open_scanner(settings) as scanner:
+            scanner.require(results)
+            exists = topic in scanner.partitions
+            needed = [("Read", results)] + ([("Read", topic), ("Write", topic)] if exists else [])
+            with explained("check the rights that SCIM needs"):
+                lacking = [" on ".join(each) for each in needed if await lacks_right(scanner.admin, *each)]
+            flaw = await scim_topic_flaw(scanner.admin, settings) if exists else None
+    except FatalError as error:
+        return Finding(_CHECK, "failed", str(error))
+    if lacking:
+        fix = f"Grant the gateway's login {' and '.join(lacking)}."
+        return Finding(_CHECK, "failed", "With this login, it could not serve SCIM.", fix)
+    if flaw:
+        return Finding(_CHECK, "failed", flaw)
+    if not exists:
+        fix = f"The gateway creates it if it may. Otherwise: {scim_spec(settings).create_command(settings)}"
+        return Finding(_CHECK, "warning", f"{topic} does not exist, or an ACL hides it.", fix)
+    return Finding(_CHECK, "ok", f"This login may read {results}, and read and write {topic}.")

@@ -41,6 +41,12 @@ class GatewayMetrics:
         self.ready = Gauge(
             "idbridge_gateway_ready", "0 while the route cannot do its work.", ("route",), registry=registry
         )
+        self.scim_open_commands = Gauge(
+            "idbridge_gateway_scim_open_commands",
+            "Changes asked for through SCIM that are `queued`, `held` or `failed`. Every instance counts all.",
+            ("state",),
+            registry=registry,
+        )
 
     def start_at_zero(self, route: str) -> None:
         """Prometheus misses the first increase of a series that it has not seen at zero."""

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 from aiohttp.test_utils import make_mocked_request
-from prometheus_client import CollectorRegistry
 
 from idbridge.clock import Clock
+from idbridge.gateway.metrics import GatewayMetrics
 from idbridge.gateway.scim import open_scim
 from idbridge.gateway.scim.index import Index
 from idbridge.gateway.scim.records import GROUP, USER, encode
@@ -27,7 +27,7 @@ SETTINGS = {"brake_limit": 1}
 async def in_process(site, **settings):
     """Yields it, and a function that sends it a disable and gives the status and the text."""
     async with open_scim(
-        make_settings(**site.stack.settings | settings), Clock(), CollectorRegistry()
+        make_settings(**site.stack.settings | settings), Clock(), GatewayMetrics()
     ) as api:
 
         async def disable(account):

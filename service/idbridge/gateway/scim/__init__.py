@@ -2,27 +2,28 @@
 
 from collections.abc import AsyncIterator
 from contextlib import aclosing, asynccontextmanager
-
-from prometheus_client import CollectorRegistry
+from functools import partial
 
 from idbridge.clock import Clock
+from idbridge.gateway.metrics import GatewayMetrics
 from idbridge.gateway.scim.api import Api
 from idbridge.gateway.scim.directory import Directory
 from idbridge.gateway.scim.groups import GroupResources
-from idbridge.gateway.scim.metrics import ScimMetrics
 from idbridge.gateway.scim.outbox import Outbox
 from idbridge.gateway.scim.store import Store
 from idbridge.gateway.scim.users import UserResources
-from idbridge.settings import Settings, SettingsError
+from idbridge.messages.results import Status
+from idbridge.settings import Settings
+
+_STATES = {"queued": [None], "held": [Status.HELD], "failed": [Status.FAILED, Status.PARTIAL]}
 
 
 @asynccontextmanager
-async def open_scim(settings: Settings, clock: Clock, registry: CollectorRegistry) -> AsyncIterator[Api]:
+async def open_scim(settings: Settings, clock: Clock, metrics: GatewayMetrics) -> AsyncIterator[Api]:
     """Trouble with Kafka does not end it: `problem` names that, and it keeps trying."""
-    if not settings.inforouter_url:
-        raise SettingsError("IDBRIDGE_INFOROUTER_URL is required, because SCIM reads infoRouter.")
     store = Store(settings, clock)
-    ScimMetrics(registry).watch(store)
+    for state, statuses in _STATES.items():
+        metrics.scim_open_commands.labels(state).set_function(partial(store.count, statuses))
     async with aclosing(Directory(settings, store, clock)) as directory, store.connected():
         outbox = Outbox(settings, store, clock)
         users = UserResources(settings, directory, store, outbox)

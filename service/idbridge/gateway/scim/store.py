@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Container, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
@@ -73,6 +73,9 @@ class Store:
     def with_result(self, command: OpenCommand) -> OpenCommand:
         outcome = self._outcomes.get(command.id)
         return command.model_copy(update=outcome) if outcome else command
+
+    def count(self, statuses: Container[Status | None]) -> int:
+        return sum(self.with_result(each).status in statuses for each in list(self.index.commands.values()))
 
     async def ended(self, command: OpenCommand) -> OpenCommand:
         await self._until(lambda: bool(command.status) or command.id in self._outcomes)

@@ -83,7 +83,9 @@ async def leaving_group(
     async with AsyncExitStack() as locks:
         if not _has_plenty(task, group, doubts):
             await locks.enter_async_context(task.members.lock(group))
-            if not (await task.members.read(group)).people - doubts.people - {name}:
+            if _has_plenty(task, group, doubts):  # The removal ahead of this one has read the list.
+                await locks.aclose()
+            elif not (await task.members.read(group)).people - doubts.people - {name}:
                 libraries = await libraries_with(task, group, user)
                 if library := await _first_emptied(task, locks, libraries, remaining):
                     message = (
