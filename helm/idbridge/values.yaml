@@ -156,7 +156,7 @@ strimzi:
   namespace: ""
   # kafka.strimzi.io/v1beta2 for a Strimzi that does not serve v1.
   apiVersion: kafka.strimzi.io/v1
-  # Leave out those that someone else manages.
+  # Leave out those that someone else manages. Add `scim` if the gateway serves SCIM.
   topics: [commands, results, dead-letters, journal, decisions, scheduled]
   # Topic settings, under `all` or one of the names above. Strimzi removes any that is not listed here.
   config: {}

@@ -9,6 +9,7 @@ import yaml
 
 from idbridge.kafka.consumer import consumer_group
 from idbridge.kafka.schedule_log import find_flaw, scheduled_topic
+from idbridge.kafka.scim_topic import scim_spec
 from idbridge.kafka.topic_admin import TopicSpec
 from idbridge.kafka.topics import topic_specs
 from idbridge.operations.decisions import decisions_topic
@@ -34,6 +35,15 @@ def test_strimzi_gets_the_topics_that_idbridge_would_create(values, tmp_path):
         assert re.fullmatch(r"[a-z0-9.-]+", topic["metadata"]["name"])
         assert topic["metadata"]["annotations"]["helm.sh/resource-policy"] == "keep"
         assert topic["spec"]["replicas"] == (settings.kafka_replication_factor or 3)
+
+
+def test_strimzi_gets_the_scim_topic_only_if_it_is_listed(tmp_path):
+    release = Release(strimzi={"enabled": True, "cluster": "main", "topics": ["scim"]})
+
+    [spec] = [topic["spec"] for topic in release.all("KafkaTopic")]
+
+    wanted = scim_spec(release.settings(tmp_path))
+    assert TopicSpec(spec["topicName"], spec["partitions"], spec["config"]) == wanted
 
 
 def topic_configs(config, **strimzi):

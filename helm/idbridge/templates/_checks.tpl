@@ -31,7 +31,7 @@
 {{- include "idbridge.checkKafkaLogin" $pod }}
 {{- include "idbridge.checkContainer" $pod }}
 {{- $topics := list }}
-{{- range $role := list "commands" "results" "dead-letters" "journal" "decisions" "scheduled" }}
+{{- range $role := list "commands" "results" "dead-letters" "journal" "decisions" "scheduled" "scim" }}
   {{- $topic := include "idbridge.topic" (list $ $role) }}
   {{- if and (has $topic $topics) $pod.seesAllSettings (not (keys $pod.hidden | join " " | contains "_TOPIC")) }}
     {{- fail (printf "Each KAFKA_*_TOPIC must name a different topic, and two name %s." $topic) }}
@@ -156,11 +156,11 @@
 {{- $role := first . }}
 {{- $config := index . 1 }}
 {{- $where := printf "strimzi.config, for the %s topic" $role }}
-{{- if and (get $config "cleanup.policy" | contains "compact") (not (has $role (list "journal" "decisions" "scheduled"))) }}
+{{- if and (get $config "cleanup.policy" | contains "compact") (not (has $role (list "journal" "decisions" "scheduled" "scim"))) }}
   {{- fail (printf "%s: that cleanup.policy would lose records. Leave it out." $where) }}
 {{- end }}
 {{- $keepsAll := and (eq (get $config "retention.ms") "-1") (eq (get $config "retention.bytes" | default "-1") "-1") }}
-{{- if and (has $role (list "scheduled" "decisions")) (ne (get $config "cleanup.policy") "compact") (not $keepsAll) }}
+{{- if and (has $role (list "scheduled" "decisions" "scim")) (ne (get $config "cleanup.policy") "compact") (not $keepsAll) }}
   {{- fail (printf "%s: that cleanup.policy would let its records expire. Leave it out." $where) }}
 {{- end }}
 {{- if gt (get $config "min.insync.replicas" | int) (last .) }}

@@ -10,6 +10,7 @@
   "dead-letters" (dict "max.message.bytes" (min 8388608 ($settings.KAFKA_MAX_REQUEST_BYTES | default 8388608) | toString) "retention.ms" (mulf ($settings.DEAD_LETTER_RETENTION | default 2592000) 1000 | int64 | toString))
   "decisions" (dict "cleanup.policy" "compact")
   "scheduled" (dict "cleanup.policy" "compact")
+  "scim" (dict "cleanup.policy" "compact" "segment.ms" "86400000")
 }}
 {{- $overrides := .Values.strimzi.config | default dict }}
 {{- /* A retention in `all` holds for the results unless the setting is given. */}}
@@ -56,7 +57,7 @@ metadata:
     helm.sh/resource-policy: keep
 spec:
   topicName: {{ quote $topic }}
-  partitions: {{ has $role (list "dead-letters" "decisions") | ternary 1 (include "idbridge.partitions" $) }}
+  partitions: {{ has $role (list "dead-letters" "decisions" "scim") | ternary 1 (include "idbridge.partitions" $) }}
   replicas: {{ $replicas }}
   {{- with $config }}
   config:

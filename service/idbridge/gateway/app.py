@@ -26,6 +26,8 @@ def check_can_serve(settings: Settings) -> None:
         )
     if settings.serves_scim and not find_spec("scim2_server"):
         raise SettingsError("SCIM needs the gateway extra: pip install 'idbridge[gateway]'")
+    if settings.serves_scim and not settings.inforouter_url:
+        raise SettingsError("SCIM reads from infoRouter: set IDBRIDGE_INFOROUTER_URL and its login.")
 
 
 class Gateway(Process):

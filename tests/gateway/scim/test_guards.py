@@ -26,9 +26,7 @@ SETTINGS = {"brake_limit": 1}
 @asynccontextmanager
 async def in_process(site, **settings):
     """Yields it, and a function that sends it a disable and gives the status and the text."""
-    async with open_scim(
-        make_settings(**site.stack.settings | settings), Clock(), GatewayMetrics()
-    ) as api:
+    async with open_scim(make_settings(**site.stack.settings | settings), Clock(), GatewayMetrics()) as api:
 
         async def disable(account):
             request = make_mocked_request("PATCH", f"/scim/v2/Users/{account.id}", {"Host": "127.0.0.1"})

@@ -241,6 +241,20 @@ async def test_an_unknown_member_or_a_taken_name_stops_no_other_change(site, sci
     assert team.members == {newcomer}
 
 
+async def test_with_a_library_set_only_its_groups_exist(site):
+    inside, outside = [site.directory.add_user(unique("kim")) for _ in range(2)]
+    site.directory.add_library(library := unique("Finance"), members=[inside])
+    namesake = site.directory.add_group(unique("Team"))
+    scim = (await site.start_gateway(feed_group_domain=library)).scim
+    group = {"schemas": [GROUP], "displayName": namesake.name, "members": [{"value": str(inside.id)}]}
+
+    id = (await scim.post("/Groups", json=group)).json()["id"]
+
+    assert (await scim.patch(f"/Groups/{id}", json=members("add", outside.id))).status_code == 400
+    assert (await scim.delete(f"/Groups/{namesake.id}")).status_code == 404
+    assert (site.directory.group(namesake.name, library).members, namesake.members) == ({inside}, set())
+
+
 async def test_the_filters_that_entra_sends(site, scim):
     login = unique("kim")
     emails = [{"type": "work", "value": f"{login}@example.net"}]

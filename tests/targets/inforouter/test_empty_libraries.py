@@ -90,6 +90,19 @@ async def test_a_long_list_is_fetched_once(sim, directory, bridge):
     assert len(sim.calls_to("GetDomainMembers", "GetDomainMembers1")) == 1
 
 
+async def test_removals_that_come_at_once_fetch_a_long_list_once(sim, directory, bridge):
+    staff = [directory.add_user(f"u{number}").name for number in range(2 * LONG_LIST)]
+    group = directory.add_group("All", members=staff)
+    sim.faults.latency(0.1, operation="GetUserGroupMembers1")
+
+    for user in staff[:20]:
+        bridge.send("GroupMemberRemoveRequested", group="All", user=user)
+    await bridge.settled()
+
+    assert {user.name for user in group.members} == set(staff[20:])
+    assert len(sim.calls_to("GetUserGroupMembers", "GetUserGroupMembers1")) == 1
+
+
 @pytest.mark.parametrize("through_a_group", [True, False])
 async def test_a_remembered_list_does_not_let_everybody_go(directory, connect, through_a_group):
     staff = [directory.add_user(f"u{number}").name for number in range(LONG_LIST + 10)]

@@ -14,7 +14,7 @@ from idbridge.gateway.scim.filters import demands
 from idbridge.gateway.scim.outbox import Change, Changes, Outbox
 from idbridge.gateway.scim.records import USER
 from idbridge.gateway.scim.store import Store
-from idbridge.gateway.scim.views import as_sent, profile_of, show_user, user_link
+from idbridge.gateway.scim.views import as_sent, attributes_of, profile_of, show_user, user_link
 from idbridge.intake.feeds.mapping import Mapping
 from idbridge.messages.commands import (
     SeenAccount,
@@ -96,7 +96,7 @@ class UserResources:
         active, changes = read_active(operations), self._outbox.begin(f"{USER}/{id}")
         user = await (self._require_leaver(id, changes) if active is False else self._require(id))
         current, link = self._show(user), self._store.index.link(USER, id)
-        sent = as_sent(current) if link and link.sent else {}
+        sent = attributes_of(current) if link and link.sent else {}
         is_removed = active is None if operations else bool(link and link.active_is_removed)
 
         async def store(user: User) -> None:

@@ -44,9 +44,13 @@ def user_link(user: User, sent: dict[str, Any], **marks: bool) -> Link:
     )
 
 
-def as_sent(resource: schema.User | schema.Group) -> dict[str, Any]:
+def attributes_of(resource: schema.User | schema.Group) -> dict[str, Any]:
     attributes = resource.model_dump(mode="json", exclude_none=True)
-    sent = {name: attributes[name] for name in attributes if name not in ("schemas", "id", "meta", "active")}
+    return {name: attributes[name] for name in attributes if name not in ("schemas", "id", "meta", "active")}
+
+
+def as_sent(resource: schema.User | schema.Group) -> dict[str, Any]:
+    sent = attributes_of(resource)
     if len(encode(Link(version=1, name="", sent=sent))) > MAX_LINK_BYTES:
         raise InvalidValueException(detail=f"The attributes take more than {MAX_LINK_BYTES:,} bytes.")
     return sent

@@ -16,6 +16,7 @@ async def serving_gateway(stage: Stage) -> AsyncIterator[str]:
         "HTTP_PORT": str(free_port()),
         "GATEWAY_PORT": str(port),
         "SCIM_TOKEN": token,
+        "SCIM_AUTHENTICATION_SOURCE": "LDAP",
         "OKTA_HOOK_SECRET": secret,
     }
     async with serving("gateway", settings, stage.log_file.with_name("gateway.log")):
