@@ -25,6 +25,7 @@ KINDS = {
     "integer": "whole number",
     "number": "number",
     "array": "list",
+    "object": "object",
     "string": "text",
 }
 

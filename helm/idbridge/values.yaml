@@ -136,6 +136,18 @@ keda:
   # Which of sasl, tls and saslTokenProvider it sets. KEDA may refuse one that the trigger sets too.
   authenticationSets: []
 
+# A CronJob that compares infoRouter with a list of current staff, and fails if they differ. It only reads.
+reconcile:
+  enabled: false
+  schedule: "30 5 * * *"
+  # Required: the volume that holds the list, such as {secret: {secretName: staff}}.
+  volume: {}
+  # The list's path in that volume.
+  file: staff.csv
+  # Options of `idbridge reconcile`, such as [--ignore, "svc-*", --json].
+  args: []
+  activeDeadlineSeconds: 3600
+
 strimzi:
   enabled: false
   # Required: the name of the Kafka resource.
@@ -144,7 +156,7 @@ strimzi:
   namespace: ""
   # kafka.strimzi.io/v1beta2 for a Strimzi that does not serve v1.
   apiVersion: kafka.strimzi.io/v1
-  # Leave out those that someone else manages.
+  # Leave out those that someone else manages. Add `scim` if the gateway serves SCIM.
   topics: [commands, results, dead-letters, journal, decisions, scheduled]
   # Topic settings, under `all` or one of the names above. Strimzi removes any that is not listed here.
   config: {}

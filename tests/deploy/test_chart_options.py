@@ -9,6 +9,7 @@ import yaml
 
 from idbridge.kafka.consumer import consumer_group
 from idbridge.kafka.schedule_log import find_flaw, scheduled_topic
+from idbridge.kafka.scim_topic import scim_spec
 from idbridge.kafka.topic_admin import TopicSpec
 from idbridge.kafka.topics import topic_specs
 from idbridge.operations.decisions import decisions_topic
@@ -36,6 +37,15 @@ def test_strimzi_gets_the_topics_that_idbridge_would_create(values, tmp_path):
         assert topic["spec"]["replicas"] == (settings.kafka_replication_factor or 3)
 
 
+def test_strimzi_gets_the_scim_topic_only_if_it_is_listed(tmp_path):
+    release = Release(strimzi={"enabled": True, "cluster": "main", "topics": ["scim"]})
+
+    [spec] = [topic["spec"] for topic in release.all("KafkaTopic")]
+
+    wanted = scim_spec(release.settings(tmp_path))
+    assert TopicSpec(spec["topicName"], spec["partitions"], spec["config"]) == wanted
+
+
 def topic_configs(config, **strimzi):
     release = Release(strimzi={"enabled": True, "cluster": "main", "config": config, **strimzi})
     return {topic["spec"]["topicName"]: topic["spec"].get("config") for topic in release.all("KafkaTopic")}
@@ -59,6 +69,11 @@ def test_a_topic_s_own_config_wins_over_idbridge_s_which_wins_over_that_for_all(
         "604800000",
     ]
     assert configs["identity.dead-letters"]["max.message.bytes"] == "8388608"
+
+
+def test_the_results_keep_400_days_unless_the_values_say_otherwise():
+    assert topic_configs({})["identity.results"] == {"retention.ms": "34560000000"}
+    assert topic_configs({"all": {"retention.ms": 5}})["identity.results"] == {"retention.ms": "5"}
 
 
 def test_the_dead_letter_topic_follows_its_settings(tmp_path):

@@ -10,8 +10,13 @@
   "dead-letters" (dict "max.message.bytes" (min 8388608 ($settings.KAFKA_MAX_REQUEST_BYTES | default 8388608) | toString) "retention.ms" (mulf ($settings.DEAD_LETTER_RETENTION | default 2592000) 1000 | int64 | toString))
   "decisions" (dict "cleanup.policy" "compact")
   "scheduled" (dict "cleanup.policy" "compact")
+  "scim" (dict "cleanup.policy" "compact" "segment.ms" "86400000")
 }}
 {{- $overrides := .Values.strimzi.config | default dict }}
+{{- /* A retention in `all` holds for the results unless the setting is given. */}}
+{{- if or $settings.RESULTS_RETENTION (not (hasKey ($overrides.all | default dict) "retention.ms")) }}
+  {{- $_ := set $configs "results" (dict "retention.ms" (mulf ($settings.RESULTS_RETENTION | default 34560000) 1000 | int64 | toString)) }}
+{{- end }}
 {{- if hasKey ($overrides.journal | default dict) "retention.ms" }}
   {{- fail "strimzi.config.journal: retention.ms is the duplicate window. Give it as settings.JOURNAL_RETENTION." }}
 {{- end }}
@@ -52,7 +57,7 @@ metadata:
     helm.sh/resource-policy: keep
 spec:
   topicName: {{ quote $topic }}
-  partitions: {{ has $role (list "dead-letters" "decisions") | ternary 1 (include "idbridge.partitions" $) }}
+  partitions: {{ has $role (list "dead-letters" "decisions" "scim") | ternary 1 (include "idbridge.partitions" $) }}
   replicas: {{ $replicas }}
   {{- with $config }}
   config:

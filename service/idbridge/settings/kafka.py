@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import astuple, dataclass
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -21,6 +22,7 @@ class Topics:
     journal: str
     decisions: str
     scheduled: str
+    scim: str
 
 
 class KafkaSettings(KafkaSecuritySettings):
@@ -36,6 +38,9 @@ class KafkaSettings(KafkaSecuritySettings):
     )
     kafka_scheduled_topic: TopicName | None = Field(
         None, description="Overrides `<prefix>.scheduled`, where commands wait for their `effective_at`."
+    )
+    kafka_scim_topic: TopicName | None = Field(
+        None, description="Overrides `<prefix>.scim`, where the gateway keeps what infoRouter cannot hold."
     )
     kafka_partitions: int = Field(
         1, ge=1, description="Partitions of a commands topic that idbridge creates."
@@ -68,6 +73,16 @@ class KafkaSettings(KafkaSecuritySettings):
     dead_letter_retention: float = Field(
         30 * 86400, ge=3600, description="Retention of a dead-letter topic that idbridge creates."
     )
+    results_retention: float = Field(
+        400 * 86400,
+        ge=3600,
+        description="Retention of a results topic that idbridge creates: how far `history` and `undo` reach.",
+    )
+    index_dir: Path | None = Field(
+        None,
+        description="Where the command line keeps the folder `idbridge`, with its index of results and dead "
+        "letters. Unset: the user's cache folder, or else the temporary one.",
+    )
 
     @property
     def topics(self) -> Topics:
@@ -79,6 +94,7 @@ class KafkaSettings(KafkaSecuritySettings):
             journal=self.kafka_journal_topic or f"{prefix}.journal",
             decisions=self.kafka_decisions_topic or f"{prefix}.decisions",
             scheduled=self.kafka_scheduled_topic or f"{prefix}.scheduled",
+            scim=self.kafka_scim_topic or f"{prefix}.scim",
         )
 
     @property
