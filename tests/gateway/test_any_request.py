@@ -7,11 +7,10 @@ import random
 from collections import Counter
 from contextlib import suppress
 
-import pytest
-
 from tests.operations.okta import DEACTIVATE, okta
 from tests.support.gateway import HOOK_SECRET, SCIM_TOKEN
 
+SEED = 1
 CORE, MESSAGES = "urn:ietf:params:scim:schemas:core:2.0:", "urn:ietf:params:scim:api:messages:2.0:"
 TEXTS = [
     *("", " ", "kim", "False", "0", "-1", "1e999", "9" * 30, "9" * 5000, "²", "٣", "é" * 70, "😀"),
@@ -140,12 +139,11 @@ async def status_of(request, port):
         writer.close()
 
 
-@pytest.mark.parametrize("seed", [1])
-async def test_no_request_gives_a_500(sim, stack, start_gateway, seed):
+async def test_no_request_gives_a_500(sim, stack, start_gateway):
     user, group = sim.directory.add_user("jdoe"), sim.directory.add_group("Staff")
     service = await stack.start(brake_limit=0)
-    gateway = await start_gateway(gateway_rate_limit=10_000)
-    valid, chance = valid_requests(str(user.id), str(group.id)), random.Random(seed)
+    gateway = await start_gateway(gateway_rate_limit=10_000, scim_authentication_source="INFOROUTER")
+    valid, chance = valid_requests(str(user.id), str(group.id)), random.Random(SEED)
     requests = [random_request(valid, chance) for _ in range(1500)]
 
     statuses = [await status_of(request, gateway.port) for request in requests]

@@ -97,6 +97,18 @@ async def test_all_events_share_the_partition_of_the_chosen_key(stack, start_gat
     assert sorted(int(e["uuid"]) for r in records[1:] for e in json.loads(r.value)) == list(range(40))
 
 
+async def test_by_default_events_have_the_key_of_scim_s_commands(sim, stack, start_gateway):
+    user = sim.directory.add_user("jdoe")
+    await stack.start()
+    gateway = await start_gateway()
+
+    await gateway.scim.delete(f"/Users/{user.id}")
+    await deliver(gateway, events((1, DEACTIVATE)))
+
+    by_scim, *_, by_hook = await stored(stack)
+    assert by_scim.key == by_hook.key
+
+
 async def test_a_batch_larger_than_a_kafka_record_arrives_whole_and_in_order(sim, stack, gateway):
     user = sim.directory.add_user("jdoe")
     batch = [{"uuid": f"n{n}", "eventType": "user.session.start", "pad": "x" * 900} for n in range(3000)]

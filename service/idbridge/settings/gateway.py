@@ -34,8 +34,8 @@ class GatewaySettings(SettingsGroup):
         100, ge=1, description="Most requests a second per instance, for SCIM and for the hook each."
     )
     gateway_kafka_key: str = Field(
-        "idbridge-gateway",
-        description="The Kafka key of the hook's events. To keep order with another system, give its key.",
+        "scim",
+        description="The Kafka key of the hook's events. The default is that of SCIM's commands.",
     )
     scim_token: SecretStr | None = Field(
         None, description="Turns on `/scim/v2`. At least 32 characters. Each line is a valid token."
