@@ -142,7 +142,7 @@ async def status_of(request, port):
 async def test_no_request_gives_a_500(sim, stack, start_gateway):
     user, group = sim.directory.add_user("jdoe"), sim.directory.add_group("Staff")
     service = await stack.start(brake_limit=0)
-    gateway = await start_gateway(gateway_rate_limit=10_000, scim_authentication_source="INFOROUTER")
+    gateway = await start_gateway(gateway_rate_limit=10_000, scim_authentication_source="LDAP")
     valid, chance = valid_requests(str(user.id), str(group.id)), random.Random(SEED)
     requests = [random_request(valid, chance) for _ in range(1500)]
 

@@ -17,7 +17,6 @@ async def serving_gateway(stage: Stage) -> AsyncIterator[str]:
         "GATEWAY_PORT": str(port),
         "SCIM_TOKEN": token,
         "SCIM_AUTHENTICATION_SOURCE": "LDAP",
-        "SCIM_AUTHENTICATION_SOURCE": "INFOROUTER",
         "OKTA_HOOK_SECRET": secret,
     }
     async with serving("gateway", settings, stage.log_file.with_name("gateway.log")):
