@@ -43,7 +43,7 @@ class GatewayMetrics:
         )
         self.scim_open_commands = Gauge(
             "idbridge_gateway_scim_open_commands",
-            "Changes asked for through SCIM that are `queued`, `held` or `failed`. Every instance counts all.",
+            "SCIM's commands that are `queued`, `held` or `failed`. Every instance counts them all.",
             ("state",),
             registry=registry,
         )

@@ -34,9 +34,8 @@ def _demands(node: FilterNode) -> Iterator[tuple[str, str]]:
     elif isinstance(node, ValuePath):
         inner = _demands(node.val_filter)
         yield from ((node.attr_path.attr.lower(), value) for name, value in inner if name == "value")
-    elif isinstance(node, Comparison) and node.op == "eq":
-        if isinstance(node.value, str) and (node.attr_path.sub_attr or "value").lower() == "value":
-            yield node.attr_path.attr.lower(), node.value
+    elif isinstance(node, Comparison) and node.op == "eq" and isinstance(node.value, str):
+        yield str(node.attr_path).rpartition(":")[2].lower().removesuffix(".value"), node.value
 
 
 def names_attribute(filter: ScimFilter[Any], name: str) -> bool:
