@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+from collections import Counter
 
 import httpx
 
@@ -61,6 +62,11 @@ class Site:
         """The type of each record on the commands topic that names this user or group."""
         events = [json.loads(record.value) for record in await self.records(self.stack.topics.commands)]
         return [each["type"] for each in events if name in map(each["data"].get, ("user", "group"))]
+
+    def command_types(self, *logins):
+        """How many different commands of each type have had a result."""
+        results = [each["data"] for each in self.stack.results if each["data"].get("user") in logins]
+        return Counter({each["command_id"]: each["command_type"] for each in results}.values())
 
     def members(self, group):
         return {user.name for user in self.directory.group(group).members}

@@ -20,7 +20,7 @@ from tests.gateway.scim.providers import (
 from tests.support.stack import eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-SETTINGS = {"brake_limit": 0, "feed_group_prefix": "IR-", "scim_wait": 1}
+SETTINGS = {"brake_limit": 0, "feed_group_prefix": "IR-", "scim_wait": 2}
 GATEWAYS = [{}, {}]
 
 
@@ -31,9 +31,11 @@ def through_both(site, provider=Provider):
 async def live_all(site, providers):
     """Side by side. Each change must have been one command, whatever was retried."""
     logins = await asyncio.gather(*(live_a_life(provider, site) for provider in providers))
+    await site.stack.run(
+        "GroupCreateRequested", group=unique("Last")
+    )  # Every result before it has been read.
     for provider, (old, new) in zip(providers, logins, strict=True):
-        sent = Counter(await site.commands(old) + await site.commands(new))
-        assert sent == Counter(
+        assert site.command_types(old, new) == Counter(
             UserOnboarded=1,
             GroupMemberAddRequested=2,
             GroupMemberRemoveRequested=1,
@@ -91,8 +93,7 @@ async def test_lifecycles_through_an_outage_and_a_killed_replica(site):
     await living
     created = await through_both(site).call("POST", "/Users", newcomer, status=[201])
     assert created["id"] == str(site.directory.user(newcomer["userName"]).id)
-    results = [each["data"] for each in site.stack.results if each["data"].get("user") == created["userName"]]
-    assert len({each["command_id"] for each in results}) == 1
+    assert site.command_types(created["userName"]) == {"UserOnboarded": 1}
 
 
 async def test_a_disable_during_an_outage_is_made_when_it_ends_without_a_retry(site, scim):

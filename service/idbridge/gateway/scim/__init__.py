@@ -15,7 +15,11 @@ from idbridge.gateway.scim.users import UserResources
 from idbridge.messages.results import Status
 from idbridge.settings import Settings
 
-_STATES = {"queued": [None], "held": [Status.HELD], "failed": [Status.FAILED, Status.PARTIAL]}
+_STATES: dict[str, list[Status | None]] = {
+    "queued": [None],
+    "held": [Status.HELD],
+    "failed": [Status.FAILED, Status.PARTIAL],
+}
 
 
 @asynccontextmanager

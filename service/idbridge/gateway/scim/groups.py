@@ -28,7 +28,7 @@ from idbridge.settings import Settings
 from idbridge.targets.branches import for_each
 from idbridge.targets.inforouter.records import Group
 
-#: Members are changed this many at a time, so that a request which runs out of time has made progress.
+#: Members are queued this many at a time, so that a request which runs out of time has made progress.
 BATCH = 500
 _EXISTS, _NAME, _MEMBER = "exists", "name", "member/"
 
@@ -144,15 +144,17 @@ class GroupResources:
             )
             return Change(f"{_MEMBER}{id}", data, is_made=wanted[id] == (id in members))
 
-        ended = []
+        queued = []
         for joins in (False, True):
             due = [
                 id for id in wanted if wanted[id] == joins and (joins != (id in members) or id in unsettled)
             ]
             for start in range(0, len(due), BATCH):
                 batch = await for_each(due[start : start + BATCH], change_for)
-                ended += await changes.results(list(filter(None, batch)))
-                await self._require_same([group])
+                queued += await changes.queue(list(filter(None, batch)))
+        ended = [await self._store.ended(command) for command in queued]
+        if ended:
+            await self._require_same([group])
         raise_any_failure(ended)
         if unknown:
             raise InvalidValueException(

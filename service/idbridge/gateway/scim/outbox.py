@@ -105,16 +105,13 @@ class Changes:
             return found, False
         if found and self.has_made(change):
             return found, True
-        raise_any_failure(ended := await self.results([change]))
+        raise_any_failure(ended := await self._results([change]))
         return await find(), ended[0].status is Status.APPLIED
 
     async def make(self, changes: Sequence[Change]) -> bool:
         """Returns once all have succeeded, with whether any needed a command."""
-        raise_any_failure(ended := await self.results(changes))
+        raise_any_failure(ended := await self._results(changes))
         return bool(ended)
-
-    async def results(self, changes: Sequence[Change]) -> list[OpenCommand]:
-        return [await self._store.ended(command) for command in await self.queue(changes)]
 
     async def queue(self, changes: Sequence[Change]) -> list[OpenCommand]:
         needed = [change for change in changes if self._is_needed(change)]
@@ -139,6 +136,9 @@ class Changes:
 
     async def forget_kept(self) -> None:
         await self._store.put_commands([], drop=[each for each in self._open() if each.is_kept])
+
+    async def _results(self, changes: Sequence[Change]) -> list[OpenCommand]:
+        return [await self._store.ended(command) for command in await self.queue(changes)]
 
     def _open(self) -> Iterable[OpenCommand]:
         return (each for each in self._store.index.commands.values() if each.resource == self._resource)
