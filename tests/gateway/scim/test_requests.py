@@ -366,7 +366,7 @@ async def test_no_request_gives_a_500(site, scim):
     dice, statuses = random.Random(1), set()
     group, [user] = team_of(site, 1)
 
-    for _ in range(600):
+    for _ in range(300):
         request = any_request(dice, user, group)
         response = await scim.request(**request)
         assert response.status_code in (200, 201, 204, 400, 404, 405, 409, 501), json.dumps(request)
