@@ -7,11 +7,12 @@ import sys
 import time
 from contextlib import aclosing, asynccontextmanager
 
+import aiohttp
 import psutil
 
 from benchmarks.rig import open_rig
 from tests.gateway.scim.providers import members, patch, person, set_active
-from tests.support.gateway import start_gateway
+from tests.support.gateway import SCIM_TOKEN, start_gateway
 
 ACCOUNTS, MEMBERS, CHANGED = 50_000, 20_000, 100
 RATE, SECONDS = 25, 60
@@ -50,12 +51,15 @@ async def steady_load(gateway, read_state, run):
             "update": ("PATCH", path, {"json": renaming}),
             "disable": ("PATCH", path, {"json": set_active(False)}),
         }[turns[number % len(turns)]]
-        response = await gateway.scim.request(method, url, **options)
-        assert response.is_success, response.text
+        async with client.request(method, f"{gateway.url}/scim/v2{url}", **options) as response:
+            text = await response.text()
+        assert response.ok, text
         return time.monotonic() - started - number / RATE
 
-    started = time.monotonic()
-    seconds = await asyncio.gather(*(send(*each) for each in enumerate(logins)))
+    # Not httpx, whose pool slows down with many requests in flight.
+    async with aiohttp.ClientSession(headers={"Authorization": f"Bearer {SCIM_TOKEN}"}) as client:
+        started = time.monotonic()
+        seconds = await asyncio.gather(*(send(*each) for each in enumerate(logins)))
     rate = len(logins) / (time.monotonic() - started)
     after = (await read_state())["users"]
     assert all(f"{login}-{run}" in after for login in logins[5::10] + logins[6::10])
