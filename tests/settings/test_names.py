@@ -57,7 +57,7 @@ def test_so_is_another_way_to_word_it(name, field):
     ("name", "field"),
     [
         ("IDBRIDGE_INFOROUTER_PASWORD", "inforouter_password"),
-        ("IDBRIDGE_RATE_LIMIT", "omnitracs_rate_limit"),
+        ("IDBRIDGE_RATE_LIMIT", "gateway_rate_limit"),
         ("IDBRIDGE_FEED_GROUP", "feed_groups"),
         ("IDBRIDGE_VERSION", None),
         ("IDBRIDGE_ROLE", None),
