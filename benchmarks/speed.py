@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import astuple
 from pathlib import Path
 
-from benchmarks import workloads
+from benchmarks import scim, workloads
 from benchmarks.chart import draw
 from benchmarks.history import queries
 from benchmarks.review import review
@@ -143,6 +143,10 @@ class Bench:
         for what, (value, relation, target) in (await scheduled(self.address, 50_000)).items():
             self.check(f"50,000 scheduled: {what}", value, relation, target)
 
+    async def scim(self):
+        for what, (value, relation, target) in (await scim.figures(self.address, SLOW, self.runs)).items():
+            self.check(f"SCIM, 50,000 accounts: {what}", value, relation, target)
+
     async def index(self):
         async for query, first, second in queries(self.address, 1_000_000, 200_000):
             print(query, first, second, file=sys.stderr, flush=True)
@@ -200,6 +204,7 @@ PARTS = [
     "index",
     "mix",
     "two_instances",
+    "scim",
 ]
 
 

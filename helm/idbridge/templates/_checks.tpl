@@ -4,7 +4,7 @@
   {{- fail "Set image.repository to where you pushed your build of the Dockerfile." }}
 {{- end }}
 {{- range $name, $_ := .Values.settings }}
-  {{- if regexMatch "_(PASSWORD|SECRET)$" $name }}
+  {{- if regexMatch "_(PASSWORD|SECRET|TOKEN)$" $name }}
     {{- fail (printf "settings.%s would be stored in a ConfigMap. Put it in a Secret, and name that in files.%s_FILE." $name $name) }}
   {{- end }}
   {{- if hasKey $.Values.files $name }}
@@ -18,7 +18,7 @@
 {{- range $name, $_ := $environment.hidden }}
   {{- $_ := unset $known $name }}
 {{- end }}
-{{- $pod := dict "Values" .Values "known" $known "hidden" $environment.hidden "given" (merge (dict) $environment.hidden $known) }}
+{{- $pod := dict "Values" .Values "component" .component "known" $known "hidden" $environment.hidden "given" (merge (dict) $environment.hidden $known) }}
 {{- /* An injector, such as Vault's, is asked for by a label or an annotation, and adds files and variables. */}}
 {{- $_ := set $pod "injected" (keys .Values.podAnnotations .Values.podLabels | join " " | regexMatch "(?i)inject|vault|secret") }}
 {{- $dotenv := false }}
@@ -31,7 +31,7 @@
 {{- include "idbridge.checkKafkaLogin" $pod }}
 {{- include "idbridge.checkContainer" $pod }}
 {{- $topics := list }}
-{{- range $role := list "commands" "results" "dead-letters" "journal" "decisions" "scheduled" }}
+{{- range $role := list "commands" "results" "dead-letters" "journal" "decisions" "scheduled" "scim" }}
   {{- $topic := include "idbridge.topic" (list $ $role) }}
   {{- if and (has $topic $topics) $pod.seesAllSettings (not (keys $pod.hidden | join " " | contains "_TOPIC")) }}
     {{- fail (printf "Each KAFKA_*_TOPIC must name a different topic, and two name %s." $topic) }}
@@ -87,8 +87,11 @@
 {{- end }}
 
 {{- define "idbridge.checkTargets" -}}
-{{- if and .seesAllSettings (not (or .given.INFOROUTER_URL .given.OMNITRACS_URL)) }}
+{{- if and .seesAllSettings (not (or .component .given.INFOROUTER_URL .given.OMNITRACS_URL)) }}
   {{- fail "Set settings.INFOROUTER_URL or settings.OMNITRACS_URL." }}
+{{- end }}
+{{- if or .given.SCIM_TOKEN .given.SCIM_TOKEN_FILE }}
+  {{- include "idbridge.require" (list . "SCIM reads from infoRouter" (list "INFOROUTER_URL")) }}
 {{- end }}
 {{- range $target := list "INFOROUTER" "OMNITRACS" }}
   {{- if get $.known (print $target "_URL") }}
@@ -153,11 +156,11 @@
 {{- $role := first . }}
 {{- $config := index . 1 }}
 {{- $where := printf "strimzi.config, for the %s topic" $role }}
-{{- if and (get $config "cleanup.policy" | contains "compact") (not (has $role (list "journal" "decisions" "scheduled"))) }}
+{{- if and (get $config "cleanup.policy" | contains "compact") (not (has $role (list "journal" "decisions" "scheduled" "scim"))) }}
   {{- fail (printf "%s: that cleanup.policy would lose records. Leave it out." $where) }}
 {{- end }}
 {{- $keepsAll := and (eq (get $config "retention.ms") "-1") (eq (get $config "retention.bytes" | default "-1") "-1") }}
-{{- if and (has $role (list "scheduled" "decisions")) (ne (get $config "cleanup.policy") "compact") (not $keepsAll) }}
+{{- if and (has $role (list "scheduled" "decisions" "scim")) (ne (get $config "cleanup.policy") "compact") (not $keepsAll) }}
   {{- fail (printf "%s: that cleanup.policy would let its records expire. Leave it out." $where) }}
 {{- end }}
 {{- if gt (get $config "min.insync.replicas" | int) (last .) }}
