@@ -40,7 +40,7 @@ def test_each_command_is_listed_with_its_fields_and_its_result():
 
     assert listed.keys() == COMMAND_TYPES.keys()
     for name, model in COMMAND_TYPES.items():
-        own = model.model_fields.keys() - CommandData.model_fields.keys()
+        own = model.model_fields.keys() - CommandData.model_fields.keys() - {"if_unchanged"}
         needed = {field for field in own if model.model_fields[field].is_required()}
         assert listed[name] == (needed, own - needed, model.result_type)
 

@@ -123,7 +123,7 @@ def _without_running(
     if job.may_have_run and not is_known and not job.dry_run:
         attempt.entry.earlier_is_lost = True
         return Outcome(Status.HELD, error=_MAY_HAVE_RUN)
-    if job.data.if_unchanged and not attempt.wrote_earlier:
+    if job.data.seen_account() and not attempt.wrote_earlier:
         since = partition.engine.clock.now() - partition.engine.settings.journal_retention
         if outdated := outdated_plan(job.data, partition.journal.index, remembered_since=since):
             return Outcome(Status.FAILED, error=outdated)

@@ -64,9 +64,9 @@ def _meant_for(job: Job) -> float:
 
 def outdated_plan(data: CommandData, index: JournalIndex, *, remembered_since: float) -> ErrorDetail | None:
     """For `if_unchanged`. The account may look as it did, although a later command has confirmed that."""
-    if data.if_unchanged is None:
+    if (seen := data.seen_account()) is None:
         return None
-    user, seen_at = data.named_users()[0], data.if_unchanged.at.timestamp()
+    user, seen_at = data.named_users()[0], seen.at.timestamp()
     if seen_at < remembered_since:
         return changed_since(user, "it is older than the journal's retention").error
     if _latest(index, data, user, "named") > seen_at:
@@ -76,7 +76,7 @@ def outdated_plan(data: CommandData, index: JournalIndex, *, remembered_since: f
 
 def naming_watermarks(data: CommandData, now: float) -> dict[str, float]:
     """A plan's command counts from when the plan was made, so that it does not outdate the rest of it."""
-    time = min(data.if_unchanged.at.timestamp(), now) if data.if_unchanged else now
+    time = min(seen.at.timestamp(), now) if (seen := data.seen_account()) else now
     return {_subject(data, "named", user): time for user in data.named_users()}
 
 

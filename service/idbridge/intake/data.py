@@ -92,7 +92,8 @@ def _canonical(model: type[BaseModel], given: dict[str, Any], problems: list[tup
     for spelling, value in given.items():
         field = known.get(spelling) or known.get(fold(spelling))
         if field is None:
-            if len(problems) <= MAX_PROBLEMS:
+            # A client that was generated from an earlier schema sends this null with every command.
+            if len(problems) <= MAX_PROBLEMS and (fold(spelling), value) != (fold("if_unchanged"), None):
                 problems.append((spelling, _unknown_field(model, spelling)))
             continue
         name, coerce = field

@@ -72,15 +72,6 @@ class CommandData(BaseModel):
     effective_at: AwareDatetime | None = Field(
         None, description="When to run it, with an offset, such as 2027-03-05T17:00:00+01:00. Left out, now."
     )
-    if_unchanged: Annotated[SeenAccount | None, BeforeValidator(_an_object)] = Field(
-        None, description="infoRouter only: the `user` as it was seen. If it has changed, the command fails."
-    )
-
-    @model_validator(mode="after")
-    def _has_an_account_to_compare(self) -> Self:
-        if self.if_unchanged and not (getattr(self, "user", None) and self.target is TargetName.INFOROUTER):
-            raise ValueError("if_unchanged is only for an infoRouter command that has a user")
-        return self
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -93,10 +84,13 @@ class CommandData(BaseModel):
 
     @classmethod
     def own_fields(cls) -> dict[str, FieldInfo]:
-        """Without those that every command takes."""
-        return {
-            name: field for name, field in cls.model_fields.items() if name not in CommandData.model_fields
-        }
+        """Without those that every command takes, and `if_unchanged`."""
+        shared = ConditionalCommand.model_fields
+        return {name: field for name, field in cls.model_fields.items() if name not in shared}
+
+    def seen_account(self) -> SeenAccount | None:
+        """Its `if_unchanged`, if it has one."""
+        return None
 
     def named_users(self) -> tuple[str, ...]:
         """Every account that the command names."""
@@ -111,6 +105,23 @@ class CommandData(BaseModel):
         return ()
 
 
+class ConditionalCommand(CommandData):
+    """A command with a `user`, which may depend on that account being as its sender saw it."""
+
+    if_unchanged: Annotated[SeenAccount | None, BeforeValidator(_an_object)] = Field(
+        None, description="infoRouter only: the `user` as it was seen. If it has changed, the command fails."
+    )
+
+    def seen_account(self) -> SeenAccount | None:
+        return self.if_unchanged
+
+    @model_validator(mode="after")
+    def _has_an_account_to_compare(self) -> Self:
+        if self.if_unchanged and not (self.named_users() and self.target is TargetName.INFOROUTER):
+            raise ValueError("if_unchanged is only for an infoRouter command that has a user")
+        return self
+
+
 class GroupCommand(CommandData):
     group: Name = Field(description="The group's name.")
     domain: Domain = None
@@ -121,14 +132,14 @@ class GroupCommand(CommandData):
         return tuple(GroupRef(group=name, domain=self.domain) for name in names)
 
 
-class MemberCommand(GroupCommand):
+class MemberCommand(GroupCommand, ConditionalCommand):
     user: _User
 
     def named_users(self) -> tuple[str, ...]:
         return (self.user,)
 
 
-class UserCommand(CommandData):
+class UserCommand(ConditionalCommand):
     user: _User
 
     def named_users(self) -> tuple[str, ...]:
@@ -320,7 +331,7 @@ class UserUpdateRequested(UserCommand):
         return self
 
 
-class DomainMemberCommand(CommandData):
+class DomainMemberCommand(ConditionalCommand):
     domain: Name = Field(description="The library.")
     user: Name | None = Field(None, description="The user's login name.")
     group: Name | None = Field(None, description="A global group, in the place of a user.")

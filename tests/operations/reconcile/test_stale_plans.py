@@ -2,6 +2,8 @@
 
 import pytest
 
+from idbridge.messages.json_schemas import command_schemas, result_schemas
+
 WITHOUT_CHO = "user\nada\nben"
 
 
@@ -137,6 +139,7 @@ async def test_its_own_writes_do_not_stop_a_retry_or_a_replay(site):
     ("type", "fields"),
     [
         ("GroupDeleteRequested", {"group": "Chess"}),
+        ("DomainMemberAddRequested", {"domain": "Finance", "group": "Chess"}),
         ("UserSuspended", {"user": "cho", "target": "omnitracs"}),
         ("UserSuspended", {"user": "cho", "if_unchanged": "yes"}),
         ("UserSuspended", {"user": "cho", "if_unchanged": {"at": "2026-01-01T00:00:00Z"}}),
@@ -146,3 +149,17 @@ async def test_a_condition_that_cannot_be_checked_is_refused(site, type, fields)
     seen = {"if_unchanged": {"at": "2026-01-01T00:00:00Z", "user_id": 1}}
 
     assert (await site.bridge.run(type, **seen | fields))["error"]["code"] == "invalid_command"
+
+
+async def test_a_null_condition_is_taken_with_any_command(site):
+    assert (await site.bridge.run("GroupCreateRequested", group="Go", if_unchanged=None))[
+        "status"
+    ] == "applied"
+
+
+def test_only_the_schemas_of_commands_with_a_user_have_the_field():
+    for name, schema in (command_schemas() | result_schemas()).items():
+        fields = schema["properties"]["data"]["properties"]
+
+        assert ("if_unchanged" in fields) is ("user" in fields), name
+        assert ("SeenAccount" in schema["definitions"]) is ("user" in fields), name

@@ -9,7 +9,7 @@ _COMPARED = {"enabled": "status", "first_name": "first name", "last_name": "last
 
 
 async def require_unchanged(data: CommandData, task: Task) -> None:
-    seen, attempt = data.if_unchanged, task.attempt
+    seen, attempt = data.seen_account(), task.attempt
     if seen is None or attempt.intent is not None:
         return
     user = await task.users.find(login := data.named_users()[0])
