@@ -185,3 +185,32 @@ async def test_a_plan_too_long_for_an_import_has_the_leavers_and_says_what_is_le
 
     assert site.planned == ["UserSuspended cho"]
     assert all("reconcile again" in each.obstacle for each in site.report.differences[1:])
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "user,forename,surname,groups\nada,,,\nben,,,Chess\ncho,Carl,Hope,Chess",
+        "user,forename,surname,email\nada,,,\nben,,,\ncho,Carl,Hope,carl.hope@example.com",
+        "user,forename,surname,email\nada,,,\nben,,,\ncho,Carl,,\ncho,,Hope,",
+        "UPN,forename,surname\nada,,\nben,,\ncho@example.com,Carl,Hope",
+        "email,forename,surname\nada@example.com,,\nben@example.com,,\ncho@example.com,Carl,Hope",
+    ],
+)
+async def test_a_login_given_to_a_new_person_does_not_hand_over_the_old_account(site, text, enabled):
+    site.directory.update(site.directory.user("cho"), enabled=enabled)
+
+    assert "doubtful cho" in await site.reconcile(text, **EVERYTHING)
+    assert site.planned == []
+
+
+@pytest.mark.parametrize(
+    "row", ["cho,Carl,Hope,CHO@example.com", "cho,Cho,Hope,hope@example.com", "cho,,Hope,hope@example.com"]
+)
+async def test_someone_who_keeps_a_name_or_their_address_is_the_same_person(site, row):
+    text = f"user,forename,surname,email\nada,,,\nben,,,\n{row}"
+    await site.reconcile(text)
+
+    assert await site.send() == ["applied"] * 2
+    assert await site.reconcile(text) == []

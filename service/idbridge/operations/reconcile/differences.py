@@ -25,6 +25,7 @@ class Kind(StrEnum):
     NO_ACCOUNT = "no_account"
     DISABLED = "disabled"
     LOGIN = "login"
+    DOUBTFUL = "doubtful"
     FIRST_NAME = "first_name"
     LAST_NAME = "last_name"
     EMAIL = "email"
@@ -39,6 +40,10 @@ _AWAITED = {
     Kind.NO_ACCOUNT: ("UserOnboarded",),
     Kind.DISABLED: ("UserReactivated",),
 }
+_NEW_PERSON = (
+    "the login may have been given to a new person. If so, offboard the old account and change its "
+    "login and address. If it is one person, use `idbridge send update-user`"
+)
 
 
 @dataclass(slots=True)
@@ -110,8 +115,7 @@ class Comparison:
         report.people = len(matching.people)
         for account, doubt in matching.unlisted.items():
             if (user := account.user).enabled and account not in left_out:
-                found = f"{user.first_name} {user.last_name}" + (f" <{user.email}>" if user.email else "")
-                yield Difference(Kind.NOT_ON_LIST, user.name, account, found=found, obstacle=doubt)
+                yield Difference(Kind.NOT_ON_LIST, user.name, account, found=_holder(account), obstacle=doubt)
         for match in matching.people:
             if not (match.account in left_out if match.account else matches(self._ignored, match.login)):
                 yield from self._of_person(match)
@@ -167,7 +171,9 @@ class Comparison:
                 add(Kind.EXTRA_GROUP, str(held[id]), "", held[id], obstacle=doubt)
             if other := _other_login(match):
                 add(Kind.LOGIN, login, other, obstacle="if it is one person, use `idbridge send update-user`")
-        if any(each.kind in (Kind.LOGIN, Kind.UNCLEAR) for each in found):
+            if _may_be_a_predecessors(match, {each.kind for each in found}):
+                add(Kind.DOUBTFUL, _holder(account), rows[0].place, obstacle=_NEW_PERSON)
+        if any(each.kind in (Kind.LOGIN, Kind.DOUBTFUL, Kind.UNCLEAR) for each in found):
             for each in found:
                 each.obstacle = each.obstacle or "first settle this person's login or unclear row"
         return found
@@ -181,6 +187,17 @@ class Comparison:
         alike = [repr(str(group)) for group in self._survey.groups if folded(group.name) == bare]
         unseen = "" if self._survey.saw_every_library else " that the service account can see"
         return f"there is no such group{unseen}" + (f". {did_you_mean(alike)}" if alike else "")
+
+
+def _holder(account: Account) -> str:
+    user = account.user
+    return f"{user.first_name} {user.last_name}" + (f" <{user.email}>" if user.email else "")
+
+
+def _may_be_a_predecessors(match: Match, differing: set[Kind]) -> bool:
+    """An address vouches for the person only beside a login: on its own, it is what may have been reused."""
+    has_address = any(row.email for row in match.rows) and any(row.user for row in match.rows)
+    return differing >= {Kind.FIRST_NAME, Kind.LAST_NAME} and (Kind.EMAIL in differing or not has_address)
 
 
 def _other_login(match: Match) -> str | None:
