@@ -214,3 +214,14 @@ async def test_someone_who_keeps_a_name_or_their_address_is_the_same_person(site
 
     assert await site.send() == ["applied"] * 2
     assert await site.reconcile(text) == []
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+async def test_someone_who_leaves_the_group_that_gave_them_a_library_joins_it_for_a_local_group(site):
+    site.directory.add_library("Legal", members=[site.directory.account], member_groups=["Chess"])
+    site.directory.add_group("Counsel", "Legal")
+    text = "user,groups\nada,Chess\nben,Legal/Counsel\ncho,"
+    await site.reconcile(text, **EVERYTHING)
+
+    assert set(await site.send()) == {"applied"}
+    assert await site.reconcile(text) == []

@@ -69,6 +69,7 @@ def _drafts(
     report: Report, survey: Survey, choices: Choices, settings: Settings
 ) -> Iterator[tuple[Difference, CommandData]]:
     enabled: set[Account | None] = set()
+    leaving: dict[Account | None, tuple[Group, ...]] = {}
     for difference in report.differences:
         if difference.obstacle:
             continue
@@ -80,7 +81,7 @@ def _drafts(
                 raise Invalid("the account stays disabled")
             drafts = [
                 build_data(model, {"user": difference.user} | fields)
-                for model, fields in _mend(difference, survey, choices)
+                for model, fields in _mend(difference, survey, choices, leaving.get(account, ()))
             ]
             for data in drafts:
                 refuse_protected(data, settings)
@@ -89,11 +90,13 @@ def _drafts(
             difference.obstacle = str(refusal)
         else:
             enabled |= {account} if difference.kind is Kind.DISABLED else set()
+            if difference.kind is Kind.EXTRA_GROUP:
+                leaving[account] = (*leaving.get(account, ()), *difference.groups)
             yield from ((difference, data) for data in drafts)
 
 
 def _mend(
-    difference: Difference, survey: Survey, choices: Choices
+    difference: Difference, survey: Survey, choices: Choices, leaving: tuple[Group, ...]
 ) -> Iterator[tuple[type[CommandData], dict[str, Any]]]:
     match difference.kind:
         case Kind.NOT_ON_LIST:
@@ -110,7 +113,7 @@ def _mend(
             yield commands.GroupMemberRemoveRequested, _naming(*difference.groups)
         case Kind.MISSING_GROUP:
             [group], account = difference.groups, difference.account
-            if account and group.domain and group.domain not in survey.libraries_of(account):
+            if account and group.domain and group.domain not in survey.libraries_of(account, leaving=leaving):
                 yield commands.DomainMemberAddRequested, {"domain": group.domain}
             yield commands.GroupMemberAddRequested, _naming(group)
         case _:

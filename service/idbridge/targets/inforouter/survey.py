@@ -1,6 +1,6 @@
 """Every account with its access, read by lists: the calls grow with groups and libraries, not with people."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import aclosing
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -46,9 +46,10 @@ class Survey:
     #: What could not be seen or confirmed.
     warnings: list[str] = field(default_factory=list)
 
-    def libraries_of(self, account: Account) -> set[str]:
-        """Also those that it reaches only through a group."""
-        through_groups = (self.group_libraries.get(group.id, ()) for group in account.groups)
+    def libraries_of(self, account: Account, *, leaving: Collection[Group] = ()) -> set[str]:
+        """Also those that it reaches only through a group, unless it is `leaving` that group."""
+        groups = (group for group in account.groups if group not in leaving)
+        through_groups = (self.group_libraries.get(group.id, ()) for group in groups)
         return set(account.direct_libraries).union(*through_groups)
 
 
