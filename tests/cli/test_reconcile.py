@@ -69,7 +69,7 @@ async def test_a_scheduled_leaver_is_no_difference_even_under_a_new_login(stack,
 
 
 async def test_without_kafka_it_says_that_scheduled_leavers_are_unknown(offline, tmp_path):
-    (tmp_path / "ignored.txt").write_text("\ufeff# Shared\r\n MR* # the scanner\r\n")
+    (tmp_path / "ignored.txt").write_text("\ufeff# Shared\r\n MR* # the scanner\r\n*#EXT#*\r\n")
 
     code, output, errors = await offline.cli(
         "reconcile", "-", "--json", "--ignore-file", "ignored.txt", stdin="user\njsmith"

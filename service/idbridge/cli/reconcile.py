@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -169,7 +170,8 @@ def _patterns_in(file: Path | None) -> list[str]:
             lines = decode(file.read_bytes(), None, [], legacy=False).splitlines()
     except Invalid:
         _refuse(f"{file} is not UTF-8 text: save it as UTF-8.")
-    return [pattern for line in lines if (pattern := normalised(line.partition("#")[0]))]
+    # Cut at any #, a pattern for Entra's guests such as *#EXT#* would leave out everyone.
+    return [pattern for line in lines if (pattern := normalised(re.split(r"(?:^|\s)#", line)[0]))]
 
 
 async def _read_scheduled(settings: "Settings") -> tuple[list["ScheduledCommand"], list[str]]:
