@@ -1,6 +1,7 @@
 """A list of staff is read whole, or not at all."""
 
 import json
+from datetime import date
 from io import BytesIO
 
 import openpyxl
@@ -92,6 +93,21 @@ def test_a_list_in_which_someone_could_be_missed_is_refused(case):
         ("accountEnabled", ("True", "False"), []),
         ("Deleted", ("no", "yes"), []),
         ("Last day", ("", "2026-01-31"), []),
+        ("Date left", ("", "2026-01-31"), []),
+        ("Has left", ("no", "yes"), []),
+        ("Separated", ("", "2026-01-31"), []),
+        ("Resignation date", ("", "2026-01-31"), []),
+        ("AccountExpirationDate", ("", "2026-01-31"), []),
+        ("Employment", ("Active", "Resigned"), []),
+        ("State", ("Active", "Retired"), []),
+        ("Worker", ("Employee", "Former employee"), []),
+        ("Current", ("Y", "N"), []),
+        ("Suspended", ("False", "True"), []),
+        ("userAccountControl", ("512", "514"), []),
+        ("userAccountControl", ("512", "66048"), ["--ignore-column userAccountControl"]),
+        ("Suspended", ("False", "False"), ["--ignore-column Suspended"]),
+        ("PasswordNeverExpires", ("False", "True"), ["--ignore-column PasswordNeverExpires"]),
+        ("Current office", ("Leeds", "York"), ["--ignore-column 'Current office'"]),
     ],
 )
 def test_no_column_is_passed_over_and_no_advice_hides_a_leaver(heading, cells, advice):
@@ -102,6 +118,27 @@ def test_no_column_is_passed_over_and_no_advice_hides_a_leaver(heading, cells, a
     ignored = read(text, ignored_columns=(heading,)).findings
     assert ignored.problems == []
     assert any("people who have left" in notice for notice in ignored.notices) is not bool(advice)
+
+
+def test_each_date_in_a_workbooks_ignored_column_is_judged_on_its_own():
+    book, file = openpyxl.Workbook(), BytesIO()
+    for row in [("user", "Last day"), ("ada", date(2999, 1, 31)), ("ben", date(2020, 1, 31))]:
+        book.active.append(row)
+    book.save(file)
+
+    people = read(file.getvalue(), ignored_columns=("Last day",)).people
+
+    assert [each.user for each in people if each.faults] == ["ben"]
+
+
+def test_the_order_of_two_columns_does_not_decide_which_has_the_logins():
+    text = "User ID,Login\n1042,ada"
+    findings = read(text).findings
+
+    assert findings.advice == []
+    assert "'User ID' or 'Login'" in str(findings.problems[0])
+    assert read(text, ignored_columns=("User ID",)).people[0].user == "ada"
+    assert read(text, columns=(("Login", "user"),)).findings.advice == ["--ignore-column 'User ID'"]
 
 
 def test_a_list_may_be_longer_than_an_import():

@@ -24,9 +24,11 @@ class Site:
             self.bridge.settings, self.bridge.clock, lambda *_: None, details=details, access=True
         )
 
-    async def reconcile(self, text, *, ignored=(), scheduled=(), due_by=None, settings=None, **choices):
+    async def reconcile(
+        self, text, *, ignored=(), ignored_columns=(), scheduled=(), due_by=None, settings=None, **choices
+    ):
         """Returns each difference's kind and user, and keeps the report and the plan."""
-        roster = read_roster(BytesIO(text.encode()), "staff.csv", Options())
+        roster = read_roster(BytesIO(text.encode()), "staff.csv", Options(ignored_columns=ignored_columns))
         assert roster.findings.problems == []
         survey, settings = await self.survey(), self.bridge.settings.model_copy(update=settings or {})
         self.report = Comparison(roster, survey, settings, ignored).report(scheduled, due_by=due_by)

@@ -225,3 +225,27 @@ async def test_someone_who_leaves_the_group_that_gave_them_a_library_joins_it_fo
 
     assert set(await site.send()) == {"applied"}
     assert await site.reconcile(text) == []
+
+
+@pytest.mark.parametrize("row", ["cho,L?e,", "cho,,ch?@example.com", "cho,,no mailbox", "cho,,0"])
+async def test_a_damaged_name_or_address_is_not_written_to_an_account(site, row):
+    assert await site.reconcile(f"user,surname,email\nada,,\nben,,\n{row}") == ["unclear cho"]
+    assert site.planned == []
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+@pytest.mark.parametrize(
+    ("heading", "stays", "left"),
+    [
+        ("Status", "Active", "Terminated"),
+        ("Enabled", "True", "False"),
+        ("Last day", "2999-01-31", "2020-01-31"),
+    ],
+)
+async def test_a_leaver_does_not_hide_in_a_column_that_is_ignored(site, heading, stays, left, enabled):
+    site.directory.update(site.directory.user("cho"), enabled=enabled)
+    text = f"user,{heading}\nada,{stays}\nben,\ncho,{left}"
+
+    found = await site.reconcile(text, ignored_columns=(heading,), **EVERYTHING)
+
+    assert ([each for each in found if each != "disabled cho"], site.planned) == (["unclear cho"], [])

@@ -47,6 +47,16 @@ _STOP = re.compile(
     r"|on hold|not approved|do not)\b.*|hold|skip|draft"
 )
 _LEFT = {"terminated", "inactive", "disabled", "deactivated", "deprovisioned", "suspended", "left", "leaver"}
+# In a list of staff: further headings and values that mark a leaver, and headings under which a no does.
+_GONE = re.compile(
+    r"^(has |date )?left\b|separat(ed|ion)|resign|\bretire(d|ment date)|suspended|archived|account expir"
+)
+_HAS_GONE = re.compile(
+    r"resigned|retired|separated|dismissed|deceased|departed|exited|ended|offboarded|archived|deleted"
+    r"|termed|former( employee| staff)?|ex.(employee|staff)|not (active|employed)"
+)
+_PRESENT = re.compile(r"^(is )?current( employee| staff)?$")
+_AD_DISABLED = 2
 _STAYS = {"active", "enabled", "employed", "current", "keep", "stay", "stays", "on leave", "mover"}
 _REQUESTS = {"add", "remove", "create", "enable", "grant", "revoke", "joiner", "starter", "new hire", "hire"}
 
@@ -105,10 +115,14 @@ def selects_rows(heading: str, cells: Sequence[Cell], *, offboards: bool) -> boo
 def may_mark_leavers(heading: str, cells: Sequence[Cell]) -> bool:
     """In a list of staff: whether the column may say that some of them have left."""
     words, values = _words(heading), _values(cells)
-    if _DEPARTURE.search(words) or plain(heading) in LEAVING_DATE_HEADINGS:
-        return any(cell and str(cell).lower() not in NO for cell in cells)
+    if plain(heading) == "useraccountcontrol":
+        return any(re.fullmatch("[0-9]{1,10}", value) and int(value) & _AD_DISABLED for value in values)
+    if _DEPARTURE.search(words) or _GONE.search(words) or plain(heading) in LEAVING_DATE_HEADINGS:
+        return any(cell and str(cell).lower() not in {*NO, "never"} for cell in cells)
+    if values & _LEFT or any(map(_HAS_GONE.fullmatch, values)) or (_PRESENT.search(words) and values & NO):
+        return True
     staying = _STAYS | (NO if _OFF.search(words) else YES if _ON.search(words) else set())
-    return bool(values & _LEFT or ((_STATUS.search(words) or _OFF.search(words)) and values - {""} - staying))
+    return bool((_STATUS.search(words) or _OFF.search(words)) and values - {""} - staying)
 
 
 def holds_flags(cells: Sequence[Cell]) -> bool:

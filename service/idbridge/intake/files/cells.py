@@ -45,6 +45,8 @@ _PLACEHOLDER = (
         "looks like a placeholder: leave the cell empty",
     ),
 )
+# Windows PowerShell's Export-Csv writes ASCII unless it is told otherwise.
+_LOST_LETTER = ((r".*\?.*", "may have lost a letter when the file was saved: save it as UTF-8"),)
 # Entra's and Okta's.
 OBJECT_ID = r"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}|00u[0-9A-Za-z]{17}"
 # A leaver whose login is not found is `unchanged`, which is easy to overlook.
@@ -55,7 +57,7 @@ _NO_LOGIN = (
     (r"(?i)(cn|uid)=.*", "is a distinguished name, which does not tell the login: export the login instead"),
     (r"(?i).*<.*@.*|(mailto|smtp|sip):.*", "holds more than a login: keep the address alone"),
     (r".*[,;|\t].*|.*@.*\s.*|.*\s.*@.*", "holds several values: put one login in each cell"),
-    (r".*\?.*", "may have lost a letter when the file was saved: save it as UTF-8"),
+    *_LOST_LETTER,
     (r".*[\uff01-\uff5e].*", "is typed in full-width letters: type it again"),
 )
 _DOUBTS = {
@@ -68,7 +70,7 @@ _DOUBTS = {
 # An empty cell leaves a name as it is, and a placeholder would overwrite it.
 _STAYS = ((r"(?i)same|unchanged|no change|stays", "would be written as it is: leave the cell empty"),)
 _UPDATE_DOUBTS = _DOUBTS | {
-    **dict.fromkeys(("first_name", "last_name", "email"), _DAMAGED + _PLACEHOLDER + _STAYS),
+    **dict.fromkeys(("first_name", "last_name", "email"), _DAMAGED + _PLACEHOLDER + _STAYS + _LOST_LETTER),
     "new_name": _DAMAGED + _PLACEHOLDER + _STAYS + _NO_LOGIN,
 }
 

@@ -12,7 +12,7 @@ from idbridge.intake.files.reader import table_in
 from idbridge.intake.files.rows import Cell, Row
 from idbridge.intake.files.text import decode
 from idbridge.intake.problems import Invalid, quoted
-from idbridge.intake.roster.columns import read_columns
+from idbridge.intake.roster.columns import leaver_marks, read_columns
 from idbridge.intake.roster.json_rows import json_rows
 from idbridge.messages.commands import UserOnboarded, UserUpdateRequested
 
@@ -24,6 +24,7 @@ _NO_HEADER = (
     f"No header was found in the first {HEADER_WITHIN} rows. A list of staff needs a column named "
     "'user' or 'email'. If yours has another heading, add --column HEADING=user."
 )
+_MAY_HAVE_LEFT = "It may say that this person has left. If so, remove the row, and if not, the column."
 
 
 @dataclass(slots=True)
@@ -38,7 +39,7 @@ class Person:
     authentication_source: str = ""
     #: Each as `Group` or `Library/Group`. None if the list does not say.
     groups: tuple[str, ...] | None = None
-    #: Why cells that do not name the person could not be read.
+    #: Cells that do not name the person, and that could not be read or may mark a leaver.
     faults: tuple[str, ...] = ()
 
     @property
@@ -75,9 +76,10 @@ def _read_table(rows: list[Row], options: Options, roster: Roster) -> None:
     if (header := headings.find_header(rows)) is None:
         raise Invalid(_NO_HEADER)
     body = [row for row in rows if row.number > header.number]
-    grid = Grid(header, read_columns(header, body, options, findings), headings)
+    columns = read_columns(header, body, options, findings)
     if findings.problems:
         return
+    grid, marks = Grid(header, columns, headings), leaver_marks(header, body, columns)
     for row in (row for row in rows if row.number < header.number):
         roster.titles += (texts := [cell for cell in row.cells if cell and isinstance(cell, str)])
         findings.notices.append(f"Row {row.number} is above the header: {quoted(' '.join(texts))}.")
@@ -87,12 +89,12 @@ def _read_table(rows: list[Row], options: Options, roster: Roster) -> None:
             findings.problems += [Problem(grid.place(row, index), message) for index, message in faults]
         elif row.cells != header.cells:
             try:
-                roster.people.append(_person(grid, row, cells))
+                roster.people.append(_person(grid, row, cells, marks.get(row.number)))
             except Invalid as problem:
                 findings.problems.append(Problem(grid.place(row, None), str(problem)))
 
 
-def _person(grid: Grid, row: Row, cells: dict[str, Cell]) -> Person:
+def _person(grid: Grid, row: Row, cells: dict[str, Cell], mark: int | None) -> Person:
     if "type" in grid.index and type_in(cells.pop("type", "")) is not UserOnboarded:
         raise Invalid("Only a row that onboards someone says that they are on the staff.")
     key = "user" if "user" in cells else "email"
@@ -102,16 +104,23 @@ def _person(grid: Grid, row: Row, cells: dict[str, Cell]) -> Person:
     values: dict[str, Any] = {key: value_of(UserOnboarded, "user", cells.pop(key))}
     if key == "email" and "@" not in values[key]:
         raise Invalid(f"The row has no login, and {quoted(values[key])} is no e-mail address.")
-    faults = []
+    faults = [] if mark is None else [f"{grid.place(row, mark)}: {_MAY_HAVE_LEFT}"]
     for name, index in grid.index.items():
         try:
             if name == "groups":
                 values[name] = _groups(cells)
             elif name in cells and name != "domain":
-                values[name] = value_of(UserUpdateRequested, name, cells[name])
+                values[name] = _text(name, cells[name])
         except Invalid as problem:
             faults.append(f"{grid.place(row, index)}: {problem}")
     return Person(grid.place(row, None), **values, faults=tuple(faults))
+
+
+def _text(field: str, cell: Cell) -> str:
+    text: str = value_of(UserUpdateRequested, field, cell)
+    if field == "email" and "@" not in text:
+        raise Invalid(f"{quoted(text)} is no e-mail address: leave the cell empty.")
+    return text
 
 
 def _groups(cells: dict[str, Cell]) -> tuple[str, ...]:

@@ -1,12 +1,14 @@
 """Gives each column of a list of staff its field. None is passed over unasked, since it may be misspelt."""
 
 import difflib
+from datetime import datetime
 
 from idbridge.intake.files.advice import Advice, option
 from idbridge.intake.files.cautions import may_mark_leavers
 from idbridge.intake.files.cells import type_in
 from idbridge.intake.files.columns import FIELD_BY_HEADING, NOTES, Headings, plain
 from idbridge.intake.files.contents import Contents, Options, Problem
+from idbridge.intake.files.dates import has_come, is_date
 from idbridge.intake.files.header import check_options
 from idbridge.intake.files.rows import Cell, Row, column_letters
 from idbridge.intake.problems import quoted
@@ -44,7 +46,11 @@ def read_columns(header: Row, body: list[Row], options: Options, findings: Conte
         ):
             columns[index] = str(field)
             continue
-        advice = _advice(heading, cells, taken={*fields.values()})
+        rival = next((named[each] for each in columns if columns[each] == field == "user"), None)
+        if rival and not headings.is_named(rival):
+            advice = _which_login(rival, heading)
+        else:
+            advice = _advice(heading, cells, taken={*fields.values()})
         findings.problems.append(
             Problem(f"row {header.number}, column {column_letters(index)}", advice.message)
         )
@@ -53,6 +59,28 @@ def read_columns(header: Row, body: list[Row], options: Options, findings: Conte
         message = "No column has logins or e-mail addresses. Name it with --column HEADING=user."
         findings.problems.append(Problem(f"row {header.number}", message))
     return columns
+
+
+def leaver_marks(header: Row, body: list[Row], columns: dict[int, str]) -> dict[int, int]:
+    """By row number, an ignored column that may mark it. It may have marked nobody when it was ignored."""
+    marks, today = {}, datetime.now().astimezone().date()
+    for index in (index for index, field in columns.items() if field == NOTES):
+        heading = str(header.cells[index])
+        cells = {row.number: row.cells[index] for row in body if index < len(row.cells)}
+        if may_mark_leavers(heading, [*cells.values()]):
+            marking = {cell for cell in {*cells.values()} if may_mark_leavers(heading, [cell])}
+            for number, cell in cells.items():
+                if cell in marking and (not is_date(cell) or has_come(cell, today)):
+                    marks[number] = index
+    return marks
+
+
+def _which_login(first: str, second: str) -> Advice:
+    """With no option to paste: the wrong one would make strangers of the staff."""
+    return Advice(
+        f"Either {quoted(first)} or {quoted(second)} may have infoRouter's logins. "
+        "Name the other with --ignore-column."
+    )
 
 
 def _advice(heading: str, cells: list[Cell], taken: set[str | None]) -> Advice:
