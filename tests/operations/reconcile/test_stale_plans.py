@@ -151,9 +151,6 @@ async def test_a_condition_that_cannot_be_checked_is_refused(site, type, fields)
     assert (await site.bridge.run(type, **seen | fields))["error"]["code"] == "invalid_command"
 
 
-async def test_a_null_condition_is_taken_with_any_command(site):
-
-
 def test_only_the_schemas_of_commands_with_a_user_have_the_field():
     for name, schema in (command_schemas() | result_schemas()).items():
         fields = schema["properties"]["data"]["properties"]
