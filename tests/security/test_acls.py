@@ -123,7 +123,9 @@ async def test_the_hook_needs_only_its_documented_acls_and_keeps_events_until_it
     secured, secured_stack
 ):
     stack, login = secured_stack, secured.login("operator") | {"okta_hook_secret": HOOK_SECRET}
-    await grant(stack, "operator", [("Topic", "identity.commands", "Describe")])
+    # Without Write on some topic, a producer does not even start.
+    acls = [("Topic", "identity.commands", "Describe"), ("Topic", "identity.other", "Write")]
+    await grant(stack, "operator", acls)
     gateway = await start_gateway(stack, scim_token=None, **login)
 
     async def deliver():
