@@ -108,6 +108,21 @@ async def test_a_disable_during_an_outage_is_made_when_it_ends_without_a_retry(s
     assert await site.commands(login) == ["UserOnboarded", "UserSuspended"]
 
 
+async def test_a_retry_that_finds_a_rename_half_done_waits_for_the_same_command(site):
+    account, new = site.directory.add_user(old := unique("kim")), unique("kit")
+    body = person(new, emails=[{"value": "kit@example.com"}])
+    gate = site.sim.faults.hold(operation="UpdateUserEmail")
+
+    for replica in site.replicas:
+        assert (await replica.scim.put(f"/Users/{account.id}", json=body)).status_code == 429
+        await gate.reached()
+    gate.release()
+
+    await through_both(site).call("PUT", f"/Users/{account.id}", body)
+    assert (account.name, account.email) == (new, "kit@example.com")
+    assert await site.commands(old) + await site.commands(new) == ["UserUpdateRequested"]
+
+
 async def test_a_retry_after_a_failure_succeeds(site):
     account, provider = site.directory.add_user(unique("kim")), through_both(site)
     site.sim.faults.refuse(4030, "Access denied", operation="ChangeUserStatus", times=1)

@@ -8,6 +8,7 @@ _MAY_PASS = frozenset(
     {
         ErrorCode.ACCOUNT_CHANGED,
         ErrorCode.ATTEMPTS_EXHAUSTED,
+        ErrorCode.ID_CONFLICT,
         ErrorCode.GROUP_NOT_FOUND,
         ErrorCode.USER_NOT_FOUND,
         ErrorCode.OUTCOME_UNKNOWN,

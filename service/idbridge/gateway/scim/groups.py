@@ -169,7 +169,7 @@ class GroupResources:
         data = self._outbox.data(GroupRenameRequested, group=group.name, domain=self._domain, new_name=name)
         if not is_made and (holder := await self._named(name)) and holder.id != group.id:
             raise _taken(holder)
-        await changes.make([Change(_NAME, data, is_made)])
+        await changes.make([Change(_NAME, data, is_made, goal=name)])
         if (group := await self._require(group.id)).name != name:
             raise errors.changed_meanwhile("group")
         return group

@@ -24,7 +24,7 @@ from idbridge.gateway.scim import errors
 from idbridge.gateway.scim.records import OpenCommand
 from idbridge.gateway.scim.store import SOURCE, Store
 from idbridge.messages.commands import CommandData
-from idbridge.messages.envelope import Command, Identity
+from idbridge.messages.envelope import Command, Identity, digest
 from idbridge.messages.errors import ErrorCode, ErrorDetail
 from idbridge.messages.results import Status
 from idbridge.settings import Settings
@@ -45,13 +45,15 @@ class Change:
     #: Whether infoRouter is already as it would leave it.
     is_made: bool = False
     is_kept: bool = False
+    #: What a rename leads to, as JSON. Its data will not do: a retry may find the name changed already.
+    goal: object = None
 
     def command(self, id: str) -> Command:
         return Command(identity=Identity(id=id, source=SOURCE, authid=SOURCE), data=self.data)
 
     @cached_property
     def fingerprint(self) -> str:
-        return self.command("").fingerprint()
+        return digest(self.goal) if self.goal else self.command("").fingerprint()
 
 
 class Outbox:

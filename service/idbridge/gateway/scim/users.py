@@ -154,7 +154,7 @@ class UserResources:
             and holder.id != user.id
         ):
             raise self._taken(holder)
-        await changes.make([Change(_PROFILE, data, is_made)])
+        await changes.make([Change(_PROFILE, data, is_made, goal={"new_name": user.name} | profile)])
         # Not by id, which would mean reading every account to find the new login.
         now = await self._directory.user_named(data.new_name or user.name)
         if now is None or now.id != user.id:
