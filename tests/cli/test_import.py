@@ -7,7 +7,6 @@ from types import SimpleNamespace
 import pytest
 
 from idbridge.cli import import_stored
-from idbridge.cli.effects import in_words
 from idbridge.cli.import_report import (
     Answer,
     about_stored,
@@ -19,6 +18,7 @@ from idbridge.messages.commands import COMMAND_TYPES, UserOffboarded
 from idbridge.messages.envelope import Command, Identity
 from idbridge.messages.errors import ErrorDetail
 from idbridge.messages.results import Result, ResultData, Status
+from idbridge.operations.effects import in_words
 from tests.intake.test_feeds import okta, okta_group
 from tests.support.worlds import InfoRouterWorld
 

@@ -2,7 +2,6 @@
 
 import gc
 import json
-import re
 import sys
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping, Sequence
 from enum import IntEnum
@@ -11,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 import typer
 
 from idbridge.cli.signals import INTERRUPTED
+from idbridge.operations.wording import count as count
+from idbridge.operations.wording import printable as printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -27,8 +28,6 @@ Group = TypeVar("Group", bound="SettingsGroup")
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before acting.")]
 
-# Control characters, line and direction overrides, and lone surrogates.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _UNWRAPPED = 10_000
 #: Records. Fewer are read too quickly for a progress bar.
 _LONG_READ = 5000
@@ -152,11 +151,6 @@ def confirm(question: str, *, yes: bool) -> None:
         fail("Nothing was done." + ("" if answer else " There is nobody to ask: pass --yes."))
 
 
-def printable(value: object) -> str:
-    """One line, in which whatever would steer a terminal is spelt out."""
-    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))
-
-
 def console(*, stderr: bool = False) -> "Console":
     """Reads no markup and no emoji codes. Pass users' text through `printable` as well."""
     from rich.console import Console
@@ -214,7 +208,3 @@ def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:
     """Labels and values. Those with no value are left out."""
     print_table(("", ""), [(label, value) for label, value in fields if value not in (None, "")])
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

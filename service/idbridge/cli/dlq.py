@@ -20,7 +20,7 @@ from idbridge.cli.common import (
     with_kafka,
 )
 from idbridge.cli.letters import print_letter, print_letters
-from idbridge.cli.previews import Row, effects_of, print_preview
+from idbridge.cli.previews import Row, print_preview
 from idbridge.cli.replay import replay
 from idbridge.cli.selecting import (
     Codes,
@@ -38,6 +38,7 @@ from idbridge.cli.selecting import (
     names_of,
     select,
 )
+from idbridge.operations.effects import effects_of
 
 PREVIEWED = 100
 

@@ -21,8 +21,9 @@ from idbridge.cli.common import (
     with_kafka,
 )
 from idbridge.cli.listing import print_listing
-from idbridge.cli.results import print_result, short_time, summary
+from idbridge.cli.results import print_result, short_time
 from idbridge.cli.selecting import TIME, Domain, Group, Types, User, read_period, whole_types
+from idbridge.operations.wording import summary
 
 if TYPE_CHECKING:
     from idbridge.kafka.scan import Scanner
@@ -106,11 +107,9 @@ async def _export(scanner: "Scanner", intake: "IntakeSettings", query: "Query") 
 
 
 def _print_csv(results: Iterable[dict[str, Any]], queued: list[dict[str, Any]]) -> None:
-    from idbridge.operations.audit import HEADINGS, audit_row
-    from idbridge.operations.history import QUEUED
+    from idbridge.operations.audit import HEADINGS, audit_rows
 
-    waiting = ({"data": data | {"status": QUEUED}} for data in queued)
-    print_csv(HEADINGS, map(audit_row, chain(results, waiting)))
+    print_csv(HEADINGS, audit_rows(results, queued))
 
 
 def _print(found: "History", asked_for: str | None) -> None:

@@ -21,7 +21,6 @@ from idbridge.cli.common import (
     run_async,
     say,
 )
-from idbridge.cli.effects import deletes_account, in_words, waits_until
 from idbridge.cli.validate import (
     AtOption,
     BatchOption,
@@ -39,6 +38,7 @@ from idbridge.cli.validate import (
     skipped,
     summary,
 )
+from idbridge.operations.effects import deletes_account, in_words, waits_until
 
 if TYPE_CHECKING:
     from idbridge.cli.import_report import Answer

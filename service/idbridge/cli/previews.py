@@ -4,11 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from idbridge.cli.common import count, say
-from idbridge.cli.effects import in_words
+from idbridge.cli.common import say
 from idbridge.cli.letters import subject_of
 from idbridge.cli.listing import print_listing
-from idbridge.cli.results import summary
 
 if TYPE_CHECKING:
     from idbridge.messages.envelope import Command
@@ -26,15 +24,6 @@ class Row(NamedTuple):
     action: str
     letter: "Letter"
     command: "Command | None"
-
-
-def effects_of(commands: Sequence["Command | None"]) -> str:
-    """What a replay would do. None stands for a letter that does not read as a command."""
-    known = [command for command in commands if command]
-    clauses = [in_words(known)] if known else []
-    if unknown := len(commands) - len(known):
-        clauses.append(f"send {count(unknown, 'record')} whose effect is not known")
-    return "; and ".join(clauses)
 
 
 def print_preview(rows: Sequence[Row], *, details: bool, stderr: bool) -> None:
@@ -61,7 +50,7 @@ def print_preview(rows: Sequence[Row], *, details: bool, stderr: bool) -> None:
 
 def print_plan(plan: Sequence["Replay"], *, details: bool, stderr: bool) -> None:
     print_preview(
-        [Row(_action(each), each.letter, each.command) for each in plan], details=details, stderr=stderr
+        [Row(each.action, each.letter, each.command) for each in plan], details=details, stderr=stderr
     )
     warned = sorted((each for each in plan if each.warning), key=lambda each: not each.skipped)
     shown = warned if details or len(plan) <= MOST_ROWS else warned[:MOST_WARNINGS]
@@ -80,29 +69,12 @@ def warning_of(replay: "Replay") -> str:
 
 def print_outcomes(sent: Sequence["Replay"], *, details: bool) -> None:
     """Those that need a look, then how many ended in each way."""
-    notable = [each for each in sent if each.finished and (not each.succeeded or _data(each).get("missing"))]
+    notable = [each for each in sent if each.finished and (not each.succeeded or each.data.get("missing"))]
     shown = notable if details else notable[:MOST_ROWS]
     if shown:
-        rows = [(_status(each), subject_of(each.command) or each.letter.id, _detail(each)) for each in shown]
+        rows = [(each.outcome, subject_of(each.command) or each.letter.id, each.detail) for each in shown]
         print_listing(("Status", "On", "Detail"), rows)
     if len(notable) > len(shown):
         say(f"... and {len(notable) - len(shown)} more. `idbridge dlq list` shows those that failed.")
-    say(", ".join(f"{number} {status}" for status, number in Counter(map(_status, sent)).most_common()) + ".")
-
-
-def _action(replay: "Replay") -> str:
-    if replay.skipped:
-        return "skip"
-    return "release" if replay.letter.status == "held" else "replay"
-
-
-def _data(replay: "Replay") -> dict[str, object]:
-    return replay.result["data"] if replay.result else {}
-
-
-def _status(replay: "Replay") -> str:
-    return str(_data(replay).get("status", "no result" if replay.finished else "queued"))
-
-
-def _detail(replay: "Replay") -> str:
-    return summary(_data(replay)) or "The service skipped it, or made a new dead letter of it."
+    outcomes = Counter(each.outcome for each in sent)
+    say(", ".join(f"{number} {status}" for status, number in outcomes.most_common()) + ".")

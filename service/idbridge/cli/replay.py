@@ -19,7 +19,7 @@ from idbridge.cli.common import (
     say,
     with_kafka,
 )
-from idbridge.cli.previews import effects_of, print_outcomes, print_plan, warning_of
+from idbridge.cli.previews import print_outcomes, print_plan, warning_of
 from idbridge.cli.selecting import (
     Codes,
     Details,
@@ -36,6 +36,7 @@ from idbridge.cli.selecting import (
     names_of,
     select,
 )
+from idbridge.operations.effects import effects_of
 
 if TYPE_CHECKING:
     from idbridge.kafka.scan import Scanner, Spans

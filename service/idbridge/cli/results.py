@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from idbridge.cli.common import print_fields, say, styled
+from idbridge.operations.wording import missed_leaver, summary
 
 if TYPE_CHECKING:
     from idbridge.messages.envelope import Command
@@ -17,39 +18,14 @@ def lacks_account(command: "Command", data: "ResultData") -> bool:
 
 
 def print_result(event: Mapping[str, Any]) -> None:
-    if missed := _missed_leaver(event["data"]):
+    if missed := missed_leaver(event["data"]):
         say(*missed, "")
     print_fields(_lines(event))
-
-
-def _missed_leaver(data: Mapping[str, Any]) -> list[str]:
-    """Lines about a leaver who was not found, and whose real account may still be open."""
-    error = data.get("error") or {}
-    refused = data.get("would_be", data["status"]) == "failed" and error.get("code") == "user_not_found"
-    done = {"UserOffboarded": "offboarded", "UserSuspended": "suspended"}.get(data["command_type"])
-    if not done or not (data.get("missing") or refused):
-        return []
-    verb = "would be" if data["status"] == "scheduled" else "was"
-    heading = f"Not found: {data['user']!r} has no account, so nobody {verb} {done}."
-    return [heading, *filter(None, [error.get("message")]), *(data.get("warnings") or ())]
 
 
 def short_time(timestamp: str) -> str:
     """An ISO time in UTC, to the second."""
     return timestamp[:19].replace("T", " ")
-
-
-def summary(data: Mapping[str, Any]) -> str:
-    """Why the status is what it is."""
-    if error := data.get("error"):
-        return f"{error['code']}: {error['message']}"
-    if data.get("status") == "scheduled":
-        return " ".join([f"for {data['effective_at']}.", *(data.get("warnings") or ())])
-    if data.get("missing"):
-        return " ".join([f"{data.get('reason', 'not found')}.", *(data.get("warnings") or ())])
-    if data.get("late_by") or data.get("renamed"):
-        return " ".join(data["warnings"])
-    return data.get("reason") or (f"would be {data['would_be']}" if data.get("would_be") else "")
 
 
 def _lines(event: Mapping[str, Any]) -> Iterator[tuple[str, object]]:

@@ -38,11 +38,12 @@ def undo(
     Previews and asks first. Leaves out what later commands have changed. It is safe to run again.
     """
     refuse_empty({"The id": id, "--source": source})
-    from idbridge.cli.undo_report import print_preview, print_report, question
+    from idbridge.cli.undo_report import print_preview, print_report
     from idbridge.cli.waiting import obstacles, telling_why
     from idbridge.engine.ports import FatalError
     from idbridge.operations.undo import NotChecked, Undo
     from idbridge.operations.undo.topics import open_topics
+    from idbridge.operations.undo.wording import question
 
     kafka_settings()
     intake, dry_run = intake_settings(), is_dry_run(dry_run)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from idbridge.cli.common import ExitCode, fail, load_settings, print_table, say
-from idbridge.cli.effects import in_words, time_in_words
+from idbridge.operations.effects import in_words, time_in_words
 
 if TYPE_CHECKING:
     from idbridge.intake.files.contents import Contents, Entry, Options

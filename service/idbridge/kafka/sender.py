@@ -29,9 +29,10 @@ IN_FLIGHT = 200
 class CommandSender:
     """An async context manager. It creates no topic, and raises `FatalError` when Kafka fails it."""
 
-    def __init__(self, settings: KafkaSettings) -> None:
+    def __init__(self, settings: KafkaSettings, *, by: str | None = None) -> None:
+        """`by` is who asks. Left out, it is this process's user."""
         self._settings = settings
-        self._operator = operator()
+        self.by = by or operator()
         self._clients = AsyncExitStack()
         self._origins: defaultdict[tuple[str, str, str], list[Origin]] = defaultdict(list)
 
@@ -107,7 +108,7 @@ class CommandSender:
     async def _enqueue(
         self, command: Command, key: bytes, partition: int | None
     ) -> asyncio.Future[RecordMetadata]:
-        identity = replace(command.identity, authid=command.identity.authid or self._operator)
+        identity = replace(command.identity, authid=command.identity.authid or self.by)
         value = json.dumps(replace(command, identity=identity).to_event()).encode()
         delivery: asyncio.Future[RecordMetadata] = await self._producer.send(
             self._settings.topics.commands, value, key, partition, headers=list(CLOUDEVENT_HEADERS)

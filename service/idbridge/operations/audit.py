@@ -1,7 +1,10 @@
 """Results as rows for an auditor: who asked for what, how it ended, and what the person had."""
 
 import json
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
+from idbridge.operations.history import QUEUED
 from idbridge.operations.index.results import Event
 from idbridge.operations.subjects import Fields, describe
 
@@ -12,6 +15,10 @@ HEADINGS = (
 )
 _NOT_KNOWN = "(not known)"
 _HAD = ("groups", "domains", "managed_domains")
+
+
+def audit_rows(results: Iterable[Event], queued: Iterable[Fields]) -> Iterator[list[object]]:
+    return map(audit_row, chain(results, ({"data": {**data, "status": QUEUED}} for data in queued)))
 
 
 def audit_row(event: Event) -> list[object]:

@@ -136,7 +136,7 @@ async def search_history(
             for record, data in batch:
                 if start and data["command_id"].startswith(start):
                     longer.add(data["command_id"])
-                if search.matches(data, record.timestamp) and not _is_answered(results, data):
+                if search.matches(data, record.timestamp) and not is_answered(results, data):
                     queued.append(data)
             if most_queued and len(queued) >= most_queued:
                 break
@@ -191,7 +191,7 @@ def _readings(anything: str | None, domain: str | None) -> list[Name]:
     return [*as_user, *as_group, Name("library", anything.casefold(), "")]
 
 
-def _is_answered(results: Results, command: Fields) -> bool:
+def is_answered(results: Results, command: Fields) -> bool:
     answers = (event["data"] for event in results.of_commands([command["command_id"]]))
     return any(
         data["origin"] == command["origin"] and (data["status"] != Status.PLANNED or data.get("dry_run"))

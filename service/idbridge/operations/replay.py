@@ -22,6 +22,7 @@ from idbridge.operations.letters import UNREADABLE, WAITING, Letter, with_record
 from idbridge.operations.overtaking import find_overtaken, is_still_ahead
 from idbridge.operations.selection import Selection
 from idbridge.operations.streams import commands_in
+from idbridge.operations.wording import summary
 from idbridge.settings.intake import IntakeSettings
 
 CHUNK = 100
@@ -59,6 +60,27 @@ class Replay:
     @property
     def succeeded(self) -> bool:
         return self.result is not None and not Status(self.result["data"]["status"]).is_dead_letter
+
+    @property
+    def action(self) -> str:
+        if self.skipped:
+            return "skip"
+        return "release" if self.letter.status == Status.HELD else "replay"
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """Of its result. Empty without one."""
+        return self.result["data"] if self.result else {}
+
+    @property
+    def outcome(self) -> str:
+        return str(self.data.get("status", "no result" if self.finished else "queued"))
+
+    @property
+    def detail(self) -> str:
+        if self.finished and not self.result:
+            return "The service skipped it, or made a new dead letter of it."
+        return summary(self.data)
 
     def skip(self, why: str) -> None:
         self.skipped, self.warning = True, why
@@ -108,7 +130,8 @@ async def recheck(scanner: Scanner, intake: IntakeSettings, agreed: list[Replay]
     now = {replay.letter.id: replay for replay in await plan_replay(scanner, intake, selection, force=force)}
     for replay in agreed:
         current = now[replay.letter.id]
-        if current.skipped or current.letter.state != replay.letter.state:
+        is_news = current.warning not in (None, replay.warning)  # `force` covers only what was shown.
+        if current.skipped or is_news or current.letter.state != replay.letter.state:
             replay.skip(current.warning or f"It was {current.letter.state} meanwhile.")
 
 
@@ -160,7 +183,12 @@ async def _fetch(scanner: Scanner, replays: list[Replay]) -> None:
 
 
 async def send_replays(
-    scanner: Scanner, plan: Sequence[Replay], reason: str | None, on_sent: Callable[[Letter], object]
+    scanner: Scanner,
+    plan: Sequence[Replay],
+    reason: str | None,
+    on_sent: Callable[[Letter], object],
+    *,
+    by: str | None = None,
 ) -> None:
     """Send first, record after: a letter copied twice is run once, and one never copied would be lost."""
     going = [(replay, replay.record) for replay in plan if replay.record and not replay.skipped]
@@ -178,14 +206,14 @@ async def send_replays(
                     replay.offset = await producer.send(
                         settings.topics.commands, *copy, partition=letter.origin.partition
                     )
-                    sent.append(_decide(letter, "replayed", reason))
+                    sent.append(_decide(letter, "replayed", reason, by))
                     on_sent(letter)
             finally:
                 await write_decisions(producer, settings, sent)
 
 
 async def discard(
-    scanner: Scanner, intake: IntakeSettings, ids: Sequence[str], reason: str | None
+    scanner: Scanner, intake: IntakeSettings, ids: Sequence[str], reason: str | None, *, by: str | None = None
 ) -> list[Letter]:
     """Returns the letters that were still waiting, and now are not."""
     async with current_letters(scanner, intake) as index:
@@ -194,19 +222,19 @@ async def discard(
         async with _deciding(scanner) as producer:
             for start in range(0, len(letters), CHUNK):
                 decisions = [
-                    _decide(letter, "discarded", reason) for letter in letters[start : start + CHUNK]
+                    _decide(letter, "discarded", reason, by) for letter in letters[start : start + CHUNK]
                 ]
                 await write_decisions(producer, scanner.settings, decisions)
     return letters
 
 
-def _decide(letter: Letter, action: Action, reason: str | None) -> Decision:
+def _decide(letter: Letter, action: Action, reason: str | None, by: str | None) -> Decision:
     letter.decision = Decision(
         version=1,
         letter_id=letter.id,
         action=action,
         time=datetime.now(UTC),
-        by=operator(),
+        by=by or operator(),
         reason=reason,
         content=letter.content,
         first=letter.first,

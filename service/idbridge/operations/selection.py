@@ -51,6 +51,17 @@ class Selection:
 
     async def conditions(self, letters: Letters, scanner: Scanner, state: str | None = None) -> Conditions:
         """Reads from Kafka only to find a name in the letters that hold no command."""
+        guessed = []
+        if self.names.wanted() and not self.unattended:
+            any_name = replace(self, names=Names()).stored_conditions(letters, state)
+            unread = with_records(scanner, letters.find(any_name.without_command()))
+            guessed = [letter.id async for letter, record in unread if self._is_named_in(record)]
+        return self.stored_conditions(letters, state, guessed)
+
+    def stored_conditions(
+        self, letters: Letters, state: str | None = None, guessed: Sequence[str] = ()
+    ) -> Conditions:
+        """Asks Kafka nothing. `guessed` are letters that hold no command, and count as having the names."""
         ids = self.with_whole_ids(letters).ids
         for type in set(self.types) - COMMAND_TYPES.keys():
             # The letter of an unknown command type has that type.
@@ -59,10 +70,6 @@ class Selection:
         found = Conditions().with_ids(ids) if ids else Conditions()
         found = found.among("state", [state] if state else []).among("code", self.codes)
         found = found.among("type", self.types).between(self.since, self.until)
-        guessed = []
-        if self.names.wanted() and not self.unattended:
-            unread = with_records(scanner, letters.find(found.without_command()))
-            guessed = [letter.id async for letter, record in unread if self._is_named_in(record)]
         for names in self.names.wanted():
             found = found.naming(names, guessed)
         return found

@@ -130,6 +130,25 @@ class Results:
         rows = self._database.run(query, name.name, name.kind, name.library)
         return [(time, NameChange(*change)) for time, *change in rows]
 
+    def names_starting(self, start: str, most: int) -> list[tuple[str, str, int]]:
+        """Name, kind and the time of its latest result. It seeks to each, since one may have millions."""
+        query = """SELECT name, kind FROM names INDEXED BY by_name WHERE (name, kind) >= (?, ?) AND name <= ?
+                   ORDER BY 1, 2 LIMIT 1"""
+        latest = "SELECT max(time) FROM names WHERE name = ? AND kind = ?"
+        found, name, kind = list[tuple[str, str, int]](), start, ""
+        while len(found) < most:
+            if not (row := self._database.run(query, name, f"{kind} ", f"{start}\U0010ffff").fetchone()):
+                break
+            name, kind = row
+            found.append((name, kind, self._database.column(latest, name, kind)[0]))
+        return found
+
+    def outcomes(self, since: int, step: int) -> list[tuple[int, str, int]]:
+        """For each period of `step` ms from then on, and each status: its number, the status, how many."""
+        query = """SELECT (time - ?1) / ?2, status, count(*) FROM results INDEXED BY by_time
+                   WHERE time >= ?1 GROUP BY 1, 2"""
+        return self._database.run(query, since, step).fetchall()
+
     def oldest_time(self) -> int | None:
         time: int | None = self._database.column("SELECT min(time) FROM results")[0]
         return time

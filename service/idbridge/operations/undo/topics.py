@@ -75,7 +75,7 @@ class Topics:
             return letters.find(Conditions().among("command_id", command_ids))
 
     async def discard(self, letter_ids: Iterable[str], reason: str) -> None:
-        await discard(self._scanner, self._intake, sorted(letter_ids), reason)
+        await discard(self._scanner, self._intake, sorted(letter_ids), reason, by=self._sender.by)
 
     async def send(self, commands: Sequence[Command], key: str, partition: int) -> None:
         await self._sender.send(commands, key=key, partition=partition)
@@ -85,7 +85,9 @@ class Topics:
 
 
 @asynccontextmanager
-async def open_topics(scanner: Scanner, intake: IntakeSettings) -> AsyncIterator[Topics]:
-    async with CommandSender(scanner.settings) as sender:
+async def open_topics(
+    scanner: Scanner, intake: IntakeSettings, *, by: str | None = None
+) -> AsyncIterator[Topics]:
+    async with CommandSender(scanner.settings, by=by) as sender:
         sender.require_results()
         yield Topics(scanner, intake, sender)

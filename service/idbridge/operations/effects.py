@@ -1,10 +1,12 @@
 """Says in plain words what a list of commands will do, and when."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timezone, tzinfo
 from typing import TYPE_CHECKING
+
+from idbridge.operations.wording import count
 
 if TYPE_CHECKING:
     from idbridge.messages.envelope import Command
@@ -75,6 +77,15 @@ def in_words(commands: Iterable["Command"], zone: tzinfo | None = None) -> str:
         clauses.append(
             f"{later} at {len(times):,} times from {_when(times[0], zone)} to {_when(times[-1], zone)}"
         )
+    return "; and ".join(clauses)
+
+
+def effects_of(commands: Sequence["Command | None"]) -> str:
+    """What a replay would do. None stands for a letter that does not read as a command."""
+    known = [command for command in commands if command]
+    clauses = [in_words(known)] if known else []
+    if unknown := len(commands) - len(known):
+        clauses.append(f"send {count(unknown, 'record')} whose effect is not known")
     return "; and ".join(clauses)
 
 
