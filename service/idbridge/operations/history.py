@@ -66,6 +66,11 @@ class Search:
         self._names = [follow_renames(results, names) for names in query.wanted()]
 
     @property
+    def names(self) -> list[Name]:
+        """Those that were asked for, and those that renames lead to."""
+        return list(dict.fromkeys(each.name for one in (self._anything, *self._names) for each in one))
+
+    @property
     def also_called(self) -> list[str]:
         tenures = [each for one in (self._anything, *self._names) for each in one]
         asked = {each.name.name for each in tenures if not each.system}

@@ -1,0 +1,86 @@
+"""What every page's handler is given, and what they all need from a request."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+from aiohttp import web
+
+from idbridge.clock import Clock
+from idbridge.console.pages.actions import Actions
+from idbridge.console.pages.concerns import Snapshot
+from idbridge.console.pages.readings import Readings
+from idbridge.console.pages.rendering import render
+from idbridge.console.viewer import viewer_of
+from idbridge.settings.console import ConsoleSettings
+
+PAGE_SIZE = 50
+
+
+class Refused(Exception):
+    """Ends a handler with a page that says why."""
+
+    def __init__(self, status: int, title: str, text: str) -> None:
+        self.status, self.title, self.text = status, title, text
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    settings: ConsoleSettings
+    clock: Clock
+    readings: Readings
+    actions: Actions
+
+    def snapshot(self) -> Snapshot:
+        """Take it before asking the index, which is then at least as new as the page says."""
+        all = self.readings
+        return Snapshot(
+            self.clock.now(), all.service.now(), all.letters.now(), all.schedule.now(), all.activity.now()
+        )
+
+    def render(
+        self, request: web.Request, template: str, *, status: int = 200, **values: object
+    ) -> web.Response:
+        shared = {
+            "viewer": viewer_of(request),
+            "path": request.path,
+            "seen": self.snapshot(),
+            "dry_run": self.settings.dry_run,
+            "prefix": self.settings.kafka_topic_prefix,
+        }
+        return render(template, status, shared | values)
+
+
+Page = Callable[[Site, web.Request], Awaitable[web.StreamResponse]]
+
+
+@dataclass(frozen=True, slots=True)
+class Paging:
+    number: int
+
+    @classmethod
+    def of(cls, request: web.Request) -> "Paging":
+        text = request.query.get("page", "1")
+        if not (text.isascii() and text.isdigit() and len(text) < 8 and int(text)):
+            raise Refused(400, "There is no such page", f"{text!r} is no page number.")
+        return cls(int(text))
+
+    @property
+    def start(self) -> int:
+        return (self.number - 1) * PAGE_SIZE
+
+    @property
+    def stop(self) -> int:
+        return self.number * PAGE_SIZE
+
+
+async def posted(request: web.Request, field: str) -> list[str]:
+    """That field's values in the form, but for empty ones."""
+    return [value for value in (await request.post()).getall(field, []) if value and isinstance(value, str)]
+
+
+async def posted_command(request: web.Request) -> tuple[str, str]:
+    """The id and the source of the command that a form names."""
+    ids, sources = await posted(request, "id"), await posted(request, "source")
+    if len(ids) != 1:
+        raise Refused(400, "No command was chosen", "Go back, and choose one.")
+    return ids[0], sources[0] if sources else ""
