@@ -171,13 +171,13 @@ class Stack:
         self._consumer.assign([*results, TopicPartition(self.topics.dead_letters, 0)])
         self._collecting = asyncio.create_task(self._collect())
 
-    async def spawn(self, *, module="idbridge", command="run", source=None, **settings):
+    async def spawn(self, *flags, module="idbridge", command="run", source=None, **settings):
         """Start `idbridge run` without waiting for it. `source` is a folder with another release."""
         port = free_port()
         log_file = self.directory / f"{command}-{uuid.uuid4().hex[:6]}.log"
         with log_file.open("wb") as log:
             process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-m", module, command),
+                *(sys.executable, "-m", module, command, *flags),
                 env=self.environment(**{"http_port": port} | settings)
                 | ({"PYTHONPATH": str(source)} if source else {}),
                 cwd=self.directory,

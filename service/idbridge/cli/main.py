@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from idbridge.cli import dlq, send
+from idbridge.cli.console import console
 from idbridge.cli.demo import demo
 from idbridge.cli.doctor import doctor
 from idbridge.cli.gateway import gateway
@@ -31,6 +32,7 @@ app.command(rich_help_panel="Send commands")(validate)
 app.command("import", rich_help_panel="Send commands")(import_file)
 app.add_typer(send.app, name="send", rich_help_panel="Send commands")
 app.command(rich_help_panel="Send commands")(cancel)
+app.command(rich_help_panel="Watch and repair")(console)
 app.command(rich_help_panel="Watch and repair")(status)
 app.command(rich_help_panel="Watch and repair")(history)
 app.command(rich_help_panel="Watch and repair")(undo)

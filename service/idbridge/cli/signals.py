@@ -10,7 +10,7 @@ from contextlib import suppress
 INTERRUPTED = "Interrupted. Anything already sent will still run."
 _NUMBERS = (signal.SIGINT, signal.SIGTERM)
 # A signal is how these end, so it is no failure.
-_SERVERS = ("run", "gateway", "demo", "simulate")
+_SERVERS = ("run", "gateway", "console", "demo", "simulate")
 
 _stop: Callable[[int], object] | None = None
 

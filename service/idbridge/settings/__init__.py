@@ -1,6 +1,7 @@
 """Settings, from `IDBRIDGE_*` variables or a `.env` file. Durations are seconds."""
 
 from idbridge.settings.base import SettingsError
+from idbridge.settings.console import ConsoleSettings
 from idbridge.settings.gateway import GatewaySettings
 from idbridge.settings.guards import GuardSettings
 from idbridge.settings.inforouter import InfoRouterSettings
@@ -20,5 +21,6 @@ class Settings(
     GuardSettings,
     ServiceSettings,
     GatewaySettings,
+    ConsoleSettings,
 ):
-    """Everything that the service and the gateway read."""
+    """Everything that the service, the gateway and the console read."""

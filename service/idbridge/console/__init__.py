@@ -1,0 +1,1 @@
+"""The web console. `pages/` is what it shows, and the rest decides who may see it and who may act."""
