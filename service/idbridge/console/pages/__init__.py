@@ -15,7 +15,7 @@ from idbridge.console.pages.rendering import asset, refusal
 from idbridge.console.pages.site import Page, Refused, Site
 from idbridge.engine.ports import FatalError
 from idbridge.operations.choices import WrongChoice
-from idbridge.settings.console import ConsoleSettings
+from idbridge.settings import Settings
 
 # Only a POST sends or changes anything.
 _ROUTES = (
@@ -67,7 +67,7 @@ class Pages:
 
 
 @asynccontextmanager
-async def open_pages(settings: ConsoleSettings, clock: Clock) -> AsyncIterator[Pages]:
+async def open_pages(settings: Settings, clock: Clock) -> AsyncIterator[Pages]:
     """Yields at once, whether or not Kafka answers."""
     async with open_readings(settings, clock) as readings, open_actions(settings, clock, readings) as actions:
         yield Pages(Site(settings, clock, readings, actions))

@@ -16,7 +16,7 @@ from idbridge.console.pages.readings import Readings
 from idbridge.console.pages.watch import explain
 from idbridge.console.pages.worker import Worker, open_worker
 from idbridge.kafka.scan import open_scanner
-from idbridge.settings.console import ConsoleSettings
+from idbridge.settings import Settings
 
 #: Seconds for which a preview can be confirmed.
 PREVIEW_LIFE = 900
@@ -58,7 +58,7 @@ class Action:
 class Actions:
     """They live in this process's memory. What they did is in Kafka, like the command line's changes."""
 
-    def __init__(self, settings: ConsoleSettings, clock: Clock, readings: Readings, worker: Worker) -> None:
+    def __init__(self, settings: Settings, clock: Clock, readings: Readings, worker: Worker) -> None:
         self._settings, self._clock, self._readings, self.worker = settings, clock, readings, worker
         self.by_id: dict[str, Action] = {}
         self._sending: dict[str, Future[None]] = {}
@@ -82,7 +82,7 @@ class Actions:
         if action.phase is Phase.PREVIEWED and action.change.question:
             action.phase, action.confirmed = Phase.SENDING, self._clock.now()
             log.info("change confirmed", change=action.change.title, by=action.by)
-            self._sending[action.id] = sent = Future()
+            self._sending[action.id] = sent = Future[None]()
             self.worker.start(self._carry_out(action, reason, sent))
             sent.add_done_callback(lambda _: self._sending.pop(action.id))
 
@@ -118,7 +118,7 @@ class Actions:
 
 
 @asynccontextmanager
-async def open_actions(settings: ConsoleSettings, clock: Clock, readings: Readings) -> AsyncIterator[Actions]:
+async def open_actions(settings: Settings, clock: Clock, readings: Readings) -> AsyncIterator[Actions]:
     async with open_worker("actions") as worker:
         actions = Actions(settings, clock, readings, worker)
         try:

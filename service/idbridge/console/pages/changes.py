@@ -211,7 +211,9 @@ class CancelCommand(Change):
         self.results = [each.model_dump(mode="json", exclude_unset=True) for each in results]
 
     def _places(self) -> list[cancelling.Cancellable]:
-        return [cancelling.Cancellable(self._id, self._source, e.partition, e.record_key) for e in self.commands]
+        return [
+            cancelling.Cancellable(self._id, self._source, e.partition, e.record_key) for e in self.commands
+        ]
 
     def _still_waiting(self, stored: list[ScheduledCommand]) -> list[ScheduledCommand]:
         name = (self._id, self._source)

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from idbridge.console.pages.links import link
-from idbridge.console.pages.readings import LOCKOUTS, MISSED_FOR_DAYS, Activity, Schedule, Service, Waiting
+from idbridge.console.pages.readings import (
+    LEAVERS,
+    LOCKOUTS,
+    MISSED_FOR_DAYS,
+    Activity,
+    Schedule,
+    Service,
+    Waiting,
+)
 from idbridge.console.pages.watch import Reading
 from idbridge.messages.errors import ErrorCode
 from idbridge.operations.health import describe_target
@@ -50,9 +58,19 @@ class Snapshot:
         return self.service.current is not None and not self.obstacles
 
     @property
+    def leavers_in_letters(self) -> Concern | None:
+        waiting = self.letters.value
+        if not (waiting and (number := waiting.leaver_count)):
+            return None
+        who = _some((each.command and each.command.echo().get("user") for each in waiting.leavers), number)
+        text = f"An offboarding or suspension waits as a dead letter: {who}."
+        title = f"{count(number, 'leaver')} may still have access"
+        return Concern("bad", title, text, link("/dead-letters", type=LEAVERS))
+
+    @property
     def concerns(self) -> list[Concern]:
         """The gravest first. A leaver stays on the list while the reading is in doubt."""
-        found = [*_of_doubts(self.readings), *self.obstacles]
+        found = [*_of_doubts(self.readings), *self.obstacles, *filter(None, [self.leavers_in_letters])]
         found += _of_letters(self.letters.value) if self.letters.value else ()
         found += _of_activity(self.activity.value, self.now) if self.activity.value else ()
         found += _of_schedule(self.schedule.value) if self.schedule.value else ()
@@ -103,11 +121,6 @@ def _of_service(service: Service) -> Iterator[Concern]:
 
 
 def _of_letters(waiting: Waiting) -> Iterator[Concern]:
-    if number := waiting.leaver_count:
-        who = _some((each.command and each.command.echo().get("user") for each in waiting.leavers), number)
-        text = f"An offboarding or suspension waits as a dead letter: {who}."
-        title = f"{count(number, 'leaver')} may still have access"
-        yield Concern("bad", title, text, link("/dead-letters", type=LOCKOUTS))
     if held := waiting.causes.get(ErrorCode.BRAKE_ENGAGED, 0):
         text = "Ask whoever sent them whether they are meant. Then release or discard them."
         address = link("/dead-letters", code=ErrorCode.BRAKE_ENGAGED)
@@ -119,7 +132,9 @@ def _of_letters(waiting: Waiting) -> Iterator[Concern]:
 
 def _of_activity(activity: Activity, now: float) -> Iterator[Concern]:
     ages = [(data, now - sent / 1000) for data, sent in activity.queued if not data.get("dry_run")]
-    if late := [data["user"] for data, age in ages if data["command_type"] in LOCKOUTS and age > SLOW_LOCKOUT]:
+    if late := [
+        data["user"] for data, age in ages if data["command_type"] in LOCKOUTS and age > SLOW_LOCKOUT
+    ]:
         text = f"Unfinished after over a minute, so they may still have access: {_some(late, len(late))}."
         yield Concern("bad", f"{count(len(late), 'leaver')} in the queue", text)
     if (oldest := max((age for _, age in ages), default=0)) > SLOW_COMMAND:

@@ -15,16 +15,15 @@ from idbridge.console.pages.changes import UndoCommand
 from idbridge.console.pages.concerns import Snapshot
 from idbridge.console.pages.links import link
 from idbridge.console.pages.readings import LOCKOUTS, MISSED_FOR_DAYS
-from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, posted_command
+from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, chosen_command
 from idbridge.operations.audit import HEADINGS, audit_rows
 from idbridge.operations.choices import complete_id
 from idbridge.operations.history import Query, Search
 from idbridge.operations.index.letters import Conditions, stored_letters
-from idbridge.operations.index.results import Event, Filter, milliseconds, stored_results
+from idbridge.operations.index.results import Event, Filter, stored_results
 from idbridge.operations.letters import WAITING, Letter
-from idbridge.operations.scheduled import ScheduledCommand
 from idbridge.operations.spreadsheets import csv_lines
-from idbridge.operations.subjects import Fields, names_in, users_in
+from idbridge.operations.subjects import Fields
 
 #: The keys of a timeline's address, and what each looks for.
 _KEYS = {"user": "user", "group": "group", "library": "anything", "name": "anything", "id": "id"}
@@ -98,7 +97,7 @@ async def export(site: Site, request: web.Request) -> web.StreamResponse:
 
 
 async def preview_undo(site: Site, request: web.Request) -> web.Response:
-    return preview(site, request, UndoCommand(*await posted_command(request)))
+    return preview(site, request, UndoCommand(*chosen_command(request)))
 
 
 def _query(request: web.Request) -> tuple[dict[str, str], Query]:
@@ -126,7 +125,9 @@ def _searching(site: Site, seen: Snapshot, query: Query) -> Iterator[Search]:
 
 
 def _queued(seen: Snapshot, found: Search) -> list[tuple[Fields, int]]:
-    return [each for each in seen.activity.value.queued if found.matches(*each)] if seen.activity.value else []
+    return (
+        [each for each in seen.activity.value.queued if found.matches(*each)] if seen.activity.value else []
+    )
 
 
 def _read(site: Site, seen: Snapshot, query: Query, paging: Paging) -> Timeline:

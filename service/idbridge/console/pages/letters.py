@@ -1,6 +1,7 @@
 """The dead letters: the list with its causes, one letter, and the choice of some for a change."""
 
 import asyncio
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,15 +10,17 @@ from aiokafka import ConsumerRecord
 
 from idbridge.console.pages.acting import preview
 from idbridge.console.pages.changes import DiscardLetters, ReplayLetters
+from idbridge.console.pages.readings import LEAVERS, LOCKOUTS
 from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, posted
 from idbridge.console.pages.watch import explain
+from idbridge.console.pages.words import CAUSES, COMMANDS, cause_of, command_name
 from idbridge.engine.ports import FatalError
 from idbridge.kafka.admin import explained
 from idbridge.kafka.scan import open_scanner
 from idbridge.operations.choices import require_known
 from idbridge.operations.index.letters import Conditions, stored_letters
 from idbridge.operations.index.results import Event, stored_results
-from idbridge.operations.letters import WAITING, Letter, with_records
+from idbridge.operations.letters import UNREADABLE, WAITING, Letter, with_records
 from idbridge.operations.selection import Selection
 from idbridge.operations.subjects import Names
 
@@ -33,7 +36,8 @@ _RECORD_PATIENCE = 10
 async def show_list(site: Site, request: web.Request) -> web.Response:
     seen, paging, filters = site.snapshot(), Paging.of(request), _filters(request)
     found, total = await _find(site, filters, PAGE_SIZE, paging.start) if seen.letters.value else ([], 0)
-    values = {"letters": found, "total": total, "filters": filters, "states": STATES, "ages": AGES}
+    options = _options(filters, seen.letters.value.causes if seen.letters.value else ())
+    values = {"letters": found, "total": total, "filters": filters, "options": options}
     return site.render(request, "letters.html", status=200, seen=seen, paging=paging, **values)
 
 
@@ -66,24 +70,35 @@ async def preview_discard(site: Site, request: web.Request) -> web.Response:
     return preview(site, request, DiscardLetters(*await _chosen(site, request)))
 
 
-def _filters(request: web.Request) -> dict[str, list[str]]:
-    given = {name: [each.strip() for each in request.query.getall(name, [])] for name in _FILTERS}
-    filters = {name: list(filter(None, values)) for name, values in given.items() if any(values)}
+def _filters(request: web.Request) -> dict[str, str]:
+    filters = {name: value for name in _FILTERS if (value := request.query.get(name, "").strip())}
     for name, known in (("state", STATES), ("age", list(AGES))):
-        for value in filters.get(name, ()):
-            require_known(value, known, name)
+        if name in filters:
+            require_known(filters[name], known, name)
     return filters
 
 
-async def _find(site: Site, filters: dict[str, list[str]], limit: int, skip: int) -> tuple[list[Letter], int]:
+def _options(filters: dict[str, str], causes: Iterable[str]) -> dict[str, list[tuple[str, str]]]:
+    """Each menu's values and labels. What is chosen is always among them, and the waiting causes lead."""
+    codes = dict.fromkeys([*causes, *CAUSES, filters.get("code", UNREADABLE)])
+    types = dict.fromkeys([LEAVERS, *COMMANDS, filters.get("type", LEAVERS)])
+    return {
+        "code": [(code, cause_of(code).title) for code in codes],
+        "type": [(type, "Offboard or suspend" if type == LEAVERS else command_name(type)) for type in types],
+        "age": [(age, label) for age, (label, _) in AGES.items()],
+        "state": [(state, state.capitalize()) for state in STATES],
+    }
+
+
+async def _find(site: Site, filters: dict[str, str], limit: int, skip: int) -> tuple[list[Letter], int]:
     """Those letters, and how many match in all."""
-    one = {name: values[0] for name, values in filters.items()}
-    state, age = one.get("state", WAITING), AGES.get(one.get("age", ""))
+    code, type = filters.get("code"), filters.get("type")
+    state, age = filters.get("state", WAITING), AGES.get(filters.get("age", ""))
     selection = Selection(
-        codes=filters.get("code", ()),
-        types=filters.get("type", ()),
+        codes=[code] if code else (),
+        types=LOCKOUTS if type == LEAVERS else [type] if type else (),
         since=datetime.fromtimestamp(site.clock.now() - age[1], UTC) if age else None,
-        names=Names(user=one.get("user"), group=one.get("group")),
+        names=Names(user=filters.get("user"), group=filters.get("group")),
     )
 
     def read() -> tuple[list[Letter], int]:
@@ -99,7 +114,7 @@ async def _chosen(site: Site, request: web.Request) -> tuple[list[str], int]:
     if await posted(request, "all"):
         if doubt := site.snapshot().letters.doubt:
             raise Refused(503, "The list of dead letters is not current", doubt)
-        found, total = await _find(site, _filters(request) | {"state": [WAITING]}, MOST_CHOSEN, 0)
+        found, total = await _find(site, _filters(request) | {"state": WAITING}, MOST_CHOSEN, 0)
         ids = [letter.id for letter in found]
     else:
         ticked = list(dict.fromkeys(await posted(request, "id")))
@@ -125,7 +140,9 @@ def _readable(record: ConsumerRecord) -> dict[str, Any]:
 
     return {
         "key": text(record.key),
-        "headers": [(name, text(value)) for name, value in record.headers if not name.startswith("idbridge-")],
+        "headers": [
+            (name, text(value)) for name, value in record.headers if not name.startswith("idbridge-")
+        ],
         "lines": text(record.value).split("\n"),
         "is_cut": len(record.value or b"") > _SHOWN_BYTES,
     }

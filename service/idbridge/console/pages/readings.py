@@ -23,12 +23,14 @@ from idbridge.operations.scheduled import ScheduledCommand, read_scheduled
 from idbridge.operations.status import ServiceStatus, read_status
 from idbridge.operations.subjects import Fields, names_in
 from idbridge.operations.wording import missed_leaver
-from idbridge.settings.console import ConsoleSettings
+from idbridge.settings import Settings
 
 T = TypeVar("T")
 
 #: The commands that lock a leaver out.
 LOCKOUTS = [name for name, model in COMMAND_TYPES.items() if model.locks_out]
+#: In a filter by command type, it stands for those.
+LEAVERS = "leavers"
 MISSED_FOR_DAYS = 7
 MOST_QUEUED = 5000
 _NAMED = 5
@@ -87,7 +89,7 @@ class _Kept(Generic[T]):
 
 
 class Readings:
-    def __init__(self, settings: ConsoleSettings, clock: Clock, workers: list[Worker]) -> None:
+    def __init__(self, settings: Settings, clock: Clock, workers: list[Worker]) -> None:
         self._settings, self._clock = settings, clock
         self._kept_activity, self._kept_schedule = _Kept[Activity](clock), _Kept[Schedule](clock)
         self.letters = Source("the dead letters", self._read_letters, clock)
@@ -170,7 +172,7 @@ class Readings:
 
 
 @asynccontextmanager
-async def open_readings(settings: ConsoleSettings, clock: Clock) -> AsyncIterator[Readings]:
+async def open_readings(settings: Settings, clock: Clock) -> AsyncIterator[Readings]:
     async with AsyncExitStack() as running:
         workers = [await running.enter_async_context(open_worker(name)) for name in ("state", "results")]
         readings = Readings(settings, clock, workers)

@@ -12,11 +12,12 @@ from markupsafe import Markup
 
 from idbridge.console.pages.links import link, timelines_of
 from idbridge.console.pages.readings import LOCKOUTS
-from idbridge.console.pages.words import COMMANDS, cause_of, command_name
+from idbridge.console.pages.words import cause_of, command_name
 from idbridge.operations.subjects import describe, fields_of
 from idbridge.operations.wording import count, missed_leaver, printable, summary
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_UNITS = ((365 * 86400, "year"), (86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
 _ASSETS = {file.name: file.read_bytes() for file in Path(__file__).with_name("static").iterdir()}
 _VERSION = hashlib.sha256(b"".join(content for _, content in sorted(_ASSETS.items()))).hexdigest()[:12]
 
@@ -56,6 +57,12 @@ def _time(value: float | str | datetime, precision: str = "minute") -> Markup:
     return element.format(time.isoformat(timespec="seconds"), text, precision, text)
 
 
+def _from_now(seconds: float) -> str:
+    size, unit = next((each for each in _UNITS if abs(seconds) >= 2 * each[0]), _UNITS[-1])
+    span = count(round(abs(seconds) / size), unit)
+    return f"in {span}" if seconds > 0 else f"{span} ago"
+
+
 def _prose(text: str) -> Markup:
     """What stands in backticks becomes code."""
     parts = printable(text).split("`")
@@ -86,6 +93,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters |= {
     "time": _time,
+    "from_now": _from_now,
     "prose": _prose,
     "plain": _plain,
     "number": "{:,}".format,
@@ -101,6 +109,5 @@ _TEMPLATES.filters |= {
 _TEMPLATES.globals |= {
     "link": link,
     "static": lambda name: link(f"/static/{name}", v=_VERSION),
-    "COMMANDS": COMMANDS,
     "LOCKOUTS": LOCKOUTS,
 }

@@ -4,8 +4,7 @@ from aiohttp import web
 
 from idbridge.console.pages.acting import preview
 from idbridge.console.pages.changes import CancelCommand
-from idbridge.console.pages.site import Paging, Site, posted_command
-
+from idbridge.console.pages.site import Paging, Site, chosen_command
 
 
 async def show(site: Site, request: web.Request) -> web.Response:
@@ -13,7 +12,9 @@ async def show(site: Site, request: web.Request) -> web.Response:
     commands = seen.schedule.value.commands if seen.schedule.value else []
     if text and seen.schedule.value:
         starts = (text, text.casefold())
-        found = {id(e) for word, its in seen.schedule.value.by_word.items() if word.startswith(starts) for e in its}
+        found = {
+            id(e) for word, its in seen.schedule.value.by_word.items() if word.startswith(starts) for e in its
+        }
         commands = [each for each in commands if id(each) in found]
     shown = commands[paging.start : paging.stop]
     return site.render(
@@ -22,4 +23,4 @@ async def show(site: Site, request: web.Request) -> web.Response:
 
 
 async def preview_cancel(site: Site, request: web.Request) -> web.Response:
-    return preview(site, request, CancelCommand(*await posted_command(request)))
+    return preview(site, request, CancelCommand(*chosen_command(request)))

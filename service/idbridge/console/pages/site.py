@@ -11,7 +11,7 @@ from idbridge.console.pages.concerns import Snapshot
 from idbridge.console.pages.readings import Readings
 from idbridge.console.pages.rendering import render
 from idbridge.console.viewer import viewer_of
-from idbridge.settings.console import ConsoleSettings
+from idbridge.settings import Settings
 
 PAGE_SIZE = 50
 
@@ -25,16 +25,16 @@ class Refused(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Site:
-    settings: ConsoleSettings
+    settings: Settings
     clock: Clock
     readings: Readings
     actions: Actions
 
     def snapshot(self) -> Snapshot:
         """Take it before asking the index, which is then at least as new as the page says."""
-        all = self.readings
+        of = self.readings
         return Snapshot(
-            self.clock.now(), all.service.now(), all.letters.now(), all.schedule.now(), all.activity.now()
+            self.clock.now(), of.service.now(), of.letters.now(), of.schedule.now(), of.activity.now()
         )
 
     def render(
@@ -78,9 +78,8 @@ async def posted(request: web.Request, field: str) -> list[str]:
     return [value for value in (await request.post()).getall(field, []) if value and isinstance(value, str)]
 
 
-async def posted_command(request: web.Request) -> tuple[str, str]:
-    """The id and the source of the command that a form names."""
-    ids, sources = await posted(request, "id"), await posted(request, "source")
-    if len(ids) != 1:
+def chosen_command(request: web.Request) -> tuple[str, str]:
+    """Its id and source. They are in the address, because a form's field would not keep every character."""
+    if not request.query.get("id") or "source" not in request.query:
         raise Refused(400, "No command was chosen", "Go back, and choose one.")
-    return ids[0], sources[0] if sources else ""
+    return request.query["id"], request.query["source"]
