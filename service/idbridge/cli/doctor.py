@@ -39,6 +39,7 @@ def doctor(as_json: JsonOption = False, only_gateway: GatewayOption = False) -> 
 
 
 async def _examine(*, only_gateway: bool) -> list["Finding"]:
+    from idbridge.console.doctor import examine_console
     from idbridge.gateway.doctor import examine_gateway
     from idbridge.operations.doctor import examine
     from idbridge.settings import Settings, SettingsError
@@ -50,4 +51,5 @@ async def _examine(*, only_gateway: bool) -> list["Finding"]:
         settings = Settings.load()
         if settings.serves_scim or settings.serves_okta_hook:
             findings += await examine_gateway(settings)
+        findings += await examine_console(settings)
     return findings

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from idbridge.clock import Clock
 from idbridge.console.guard import Guard, Pages
-from idbridge.console.sign_in import SignIn
+from idbridge.console.oidc_sign_in import OidcSignIn
 from idbridge.console.token_sign_in import TokenSignIn
 from idbridge.process import Process
 from idbridge.settings import Settings, SettingsError
@@ -40,7 +40,11 @@ class Console(Process):
     async def _start(self, running: AsyncExitStack) -> None:
         """What is opened last is closed first: requests under way finish before their clients close."""
         settings, clock = self._settings, self._clock
-        sign_in: SignIn = TokenSignIn(settings.console_host, clock)
+        sign_in = (
+            OidcSignIn(settings, clock)
+            if settings.console_oidc_issuer
+            else TokenSignIn(settings.console_host, clock)
+        )
         pages = await running.enter_async_context(self._open_pages(settings, clock))
         running.callback(asyncio.create_task(_log_readiness(pages)).cancel)
         runner = web.AppRunner(
@@ -71,4 +75,7 @@ async def _log_readiness(pages: Pages) -> None:
         await asyncio.sleep(2)
         if pages.problem != logged:
             logged = pages.problem
-            log.warning("not ready", cause=logged) if logged else log.info("ready")
+            if logged:
+                log.warning("not ready", cause=logged)
+            else:
+                log.info("ready")

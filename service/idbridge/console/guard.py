@@ -57,23 +57,19 @@ class Guard:
     async def _answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             return await self._checked(request, handler)
-        except Refusal as raised:
-            refusal = raised
-        except web.HTTPException as raised:
-            if raised.status < 400:
-                raise
-            allowed = {"Allow": raised.headers["Allow"]} if "Allow" in raised.headers else None
-            refusal = Refusal(
-                raised.status, raised.reason, "The console cannot answer this request.", allowed
-            )
+        except Refusal as refusal:
+            return self._pages.refusal(request, refusal.status, refusal.title, refusal.text)
+        except web.HTTPError as error:
+            text = "The console has no such page, or cannot answer this request."
+            response = self._pages.refusal(request, error.status, error.reason, text)
+            if "Allow" in error.headers:
+                response.headers["Allow"] = error.headers["Allow"]
+            return response
         except Exception as error:
-            if request.writer.output_size or not request.transport:
-                raise  # An answer is under way, or nobody waits for one.
+            if isinstance(error, web.HTTPException) or request.writer.output_size or not request.transport:
+                raise  # It is a redirect, an answer is under way, or nobody waits for one.
             log.error("request failed", route=_route(request), exc_info=error)
-            refusal = Refusal(500, "The console failed", "Its log says where.")
-        response = self._pages.refusal(request, refusal.status, refusal.title, refusal.text)
-        response.headers.update(refusal.headers)
-        return response
+            return self._pages.refusal(request, 500, "The console failed", "Its log says where.")
 
     async def _checked(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         is_reading = request.method in READING

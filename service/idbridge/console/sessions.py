@@ -2,6 +2,7 @@
 
 import hmac
 import secrets
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -25,8 +26,10 @@ class Session:
 class Cookies:
     """A cookie is valid only with the same `secret` and `context`, under its own name, until it expires."""
 
-    def __init__(self, secret: str, clock: Clock, *, context: str = "", https: bool = False) -> None:
-        self._key = OctKey.import_key(hmac.digest(secret.encode(), context.encode(), "sha256"))
+    def __init__(
+        self, secret: Callable[[], str], clock: Clock, *, context: str = "", https: bool = False
+    ) -> None:
+        self._secret, self._context = secret, context
         self._clock = clock
         self._https = https
 
@@ -62,6 +65,10 @@ class Cookies:
 
     def delete(self, request: web.Request, response: web.Response, name: str) -> None:
         self._set(request, response, name, "", 0)
+
+    @property
+    def _key(self) -> OctKey:
+        return OctKey.import_key(hmac.digest(self._secret().encode(), self._context.encode(), "sha256"))
 
     def _set(self, request: web.Request, response: web.Response, name: str, value: str, age: int) -> None:
         name = self._prefix(request) + name

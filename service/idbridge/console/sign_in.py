@@ -12,9 +12,9 @@ from idbridge.console.sessions import Cookies
 class Refusal(Exception):
     """Becomes an error page. Anyone may see it, so it holds no data."""
 
-    def __init__(self, status: int, title: str, text: str, headers: dict[str, str] | None = None) -> None:
+    def __init__(self, status: int, title: str, text: str) -> None:
         super().__init__(title)
-        self.status, self.title, self.text, self.headers = status, title, text, headers or {}
+        self.status, self.title, self.text = status, title, text
 
 
 class SignIn(ABC):

@@ -19,7 +19,8 @@ class TokenSignIn(SignIn):
     can_sign_out = False
 
     def __init__(self, host: str, clock: Clock) -> None:
-        self.cookies = Cookies(secrets.token_urlsafe(), clock)
+        secret = secrets.token_urlsafe()
+        self.cookies = Cookies(lambda: secret, clock)
         self._host = host
         self._token = secrets.token_urlsafe()
 

@@ -16,7 +16,7 @@ from idbridge.targets.transport import is_loopback
 TIMEOUT = 10
 _BEARER_TOKEN = re.compile(r"[\x21-\x7e]+")
 # Only these are repeated: anything else in an answer could be an echo of the secret.
-_STANDARD_ERRORS = (
+STANDARD_ERRORS = (
     "invalid_request",
     "invalid_client",
     "invalid_grant",
@@ -45,7 +45,7 @@ class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
         except (ValueError, TypeError):
             answer = {}
         if response.status_code != 200:
-            code = f" ({answer['error']})" if answer.get("error") in _STANDARD_ERRORS else ""
+            code = f" ({answer['error']})" if answer.get("error") in STANDARD_ERRORS else ""
             raise NoToken(f"The token endpoint answered HTTP {response.status_code}{code}")
         token = answer.get("access_token")
         if not (isinstance(token, str) and _BEARER_TOKEN.fullmatch(token)):
