@@ -42,6 +42,7 @@ def module_of(file):
         ("settings", CLIENTS),
         ("telemetry", ("aiokafka", "idbridge.engine")),
         ("app", ()),
+        ("console", ("rich", "typer", "idbridge.app", "idbridge.targets.inforouter", "idbridge.targets.omnitracs")),
         ("gateway", ("rich", "typer", "idbridge.app", "idbridge.targets.inforouter.handlers")),
     ],
 )
@@ -51,14 +52,15 @@ def test_a_package_keeps_to_its_layer(package, forbidden):
     assert [name for name in imports_of(package) if name.startswith(forbidden)] == []
 
 
-def test_only_the_command_line_imports_the_gateway():
+@pytest.mark.parametrize("process", ["gateway", "console"])
+def test_only_the_command_line_imports_another_process(process):
     users = {
         file.relative_to(SOURCE).parts[0]
         for file in SOURCE.rglob("*.py")
-        if any(name.startswith("idbridge.gateway") for name in imports_in(file))
+        if any(name.startswith(f"idbridge.{process}") for name in imports_in(file))
     }
 
-    assert users == {"cli", "gateway"}
+    assert users == {"cli", process}
 
 
 @pytest.mark.parametrize("simulator", ["sandbox/inforouter", "sandbox/omnitracs"])

@@ -87,6 +87,36 @@ gateway:
     tlsSecret: ""
     annotations: {}
 
+# The web console: docs/console-sign-in.md. Its pods inherit as the gateway's do, and get no target's settings.
+console:
+  enabled: false
+  # More than one needs files.CONSOLE_SESSION_SECRET_FILE.
+  replicas: 1
+  # Lets operators replay, discard, undo and cancel.
+  allowChanges: false
+  # Required: CONSOLE_OIDC_ISSUER, CONSOLE_OIDC_CLIENT_ID, and CONSOLE_VIEWER_VALUES or CONSOLE_OPERATOR_VALUES.
+  # Without the ingress, also CONSOLE_PUBLIC_URL.
+  settings: {}
+  files: {}
+  #  CONSOLE_OIDC_CLIENT_SECRET_FILE: {secret: idbridge-console, key: client-secret}
+  index:
+    # About 0.7 GB for a million results. Keep the request for ephemeral-storage the same.
+    sizeLimit: 2Gi
+  resources:
+    requests: {cpu: 100m, memory: 256Mi, ephemeral-storage: 2Gi}
+    limits: {memory: 1Gi}
+  # Empty: the service's.
+  serviceAccountName: ""
+  # Required with networkPolicy: the peers that may reach it, such as the ingress controller.
+  callers: []
+  ingress:
+    enabled: false
+    host: ""
+    className: ""
+    # Empty: the controller's default certificate.
+    tlsSecret: ""
+    annotations: {}
+
 podDisruptionBudget:
   enabled: true
   maxUnavailable: 1

@@ -58,7 +58,7 @@ class Release:
         manifests = [text for path, text in files.items() if path.endswith(".yaml")]
         self.resources = [each for text in manifests for each in yaml.safe_load_all(text) if each]
         templates = [deployment["spec"]["template"] for deployment in self.all("Deployment")]
-        [self.template] = [each for each in templates if each["spec"]["containers"][0]["args"] == [command]]
+        [self.template] = [each for each in templates if each["spec"]["containers"][0]["args"][0] == command]
         self.pod = self.template["spec"]
         [self.container] = self.pod["containers"]
 

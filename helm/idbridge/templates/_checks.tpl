@@ -30,6 +30,9 @@
 {{- include "idbridge.checkTargets" $pod }}
 {{- include "idbridge.checkKafkaLogin" $pod }}
 {{- include "idbridge.checkContainer" $pod }}
+{{- if eq (toString .component) "console" }}
+  {{- include "idbridge.checkConsole" $pod }}
+{{- end }}
 {{- $topics := list }}
 {{- range $role := list "commands" "results" "dead-letters" "journal" "decisions" "scheduled" }}
   {{- $topic := include "idbridge.topic" (list $ $role) }}

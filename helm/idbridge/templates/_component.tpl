@@ -5,6 +5,8 @@ Takes a dict of
   name      its subcommand, and the key of its values
   paths     what the Ingress sends to it
   withheld  the starts of the names of settings that it must not inherit from the service
+  flags     optional: for its subcommand
+  onePort   optional: it has no metrics, and answers its probes on its public port
 It listens on <NAME>_HOST and <NAME>_PORT. `port` is the default of the latter.
 */}}
 {{- define "idbridge.component" -}}
@@ -26,6 +28,11 @@ It listens on <NAME>_HOST and <NAME>_PORT. `port` is the default of the latter.
   {{- end }}
 {{- end }}
 {{- $_ := set $values "extraEnv" $env }}
+{{- range $name := $values.providedElsewhere }}
+  {{- if regexMatch $unwanted $name }}
+    {{- $_ := set $values "providedElsewhere" (without $values.providedElsewhere $name) }}
+  {{- end }}
+{{- end }}
 {{- range $kind := list "settings" "files" }}
   {{- $merged := get $own $kind | default dict | deepCopy }}
   {{- range $name, $value := get $values $kind }}
@@ -42,14 +49,14 @@ It listens on <NAME>_HOST and <NAME>_PORT. `port` is the default of the latter.
 
 {{- $name := include "idbridge.name" $context }}
 {{- $port := get (include "idbridge.environment" $context | fromJson).values (print $prefix "_PORT") | default .port | int }}
-{{- if eq $port (include "idbridge.port" $context | int) }}
+{{- if and (not .onePort) (eq $port (include "idbridge.port" $context | int)) }}
   {{- fail (printf "%s_PORT and HTTP_PORT must differ: the probes and metrics are not public." $prefix) }}
 {{- end }}
 {{- $_ = set $values.settings (print $prefix "_PORT") $port }}
 {{- $metadata := include "idbridge.metadata" (list $context (dict "app.kubernetes.io/component" .name)) }}
 {{- include "idbridge.configMap" $context }}
 ---
-{{ include "idbridge.deployment" (dict "context" $context "command" .name "replicas" (hasKey $own "replicas" | ternary $own.replicas 2) "publicPort" $port) }}
+{{ include "idbridge.deployment" (dict "context" $context "command" .name "replicas" (hasKey $own "replicas" | ternary $own.replicas 2) "publicPort" $port "flags" .flags "onePort" .onePort) }}
 ---
 apiVersion: v1
 kind: Service
@@ -60,7 +67,9 @@ spec:
     {{- include "idbridge.selector" $context | nindent 4 }}
   ports:
     - {name: public, port: {{ $port }}, targetPort: public}
+    {{- if not .onePort }}
     - {name: http, port: {{ include "idbridge.port" $context }}, targetPort: http}
+    {{- end }}
 {{- if $values.podDisruptionBudget.enabled }}
 ---
 {{ include "idbridge.disruptionBudget" $context }}

@@ -24,8 +24,9 @@ data:
   {{- end }}
 {{ end }}
 
-{{/* Takes a dict of context, command and, if they apply, replicas and publicPort. */}}
+{{/* Takes a dict of context, command and, if they apply, replicas, publicPort, flags and onePort. */}}
 {{- define "idbridge.deployment" -}}
+{{- $probed := .onePort | empty | ternary "http" "public" -}}
 {{- with .context -}}
 apiVersion: apps/v1
 kind: Deployment
@@ -60,11 +61,13 @@ spec:
               {{- include "idbridge.selector" . | nindent 14 }}
       {{- include "idbridge.pod" . | nindent 6 }}
       containers:
-        - args: [{{ $.command }}]
+        - args: [{{ prepend ($.flags | default list) $.command | join ", " }}]
           {{- include "idbridge.container" . | nindent 10 }}
           ports:
+            {{- if not $.onePort }}
             - name: http
               containerPort: {{ include "idbridge.port" . }}
+            {{- end }}
             {{- with $.publicPort }}
             - name: public
               containerPort: {{ . }}
@@ -74,17 +77,17 @@ spec:
               exec: {command: [sleep, "5"]}
             {{- end }}
           startupProbe:
-            httpGet: {path: /healthz, port: http}
+            httpGet: {path: /healthz, port: {{ $probed }}}
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 60
           livenessProbe:
-            httpGet: {path: /healthz, port: http}
+            httpGet: {path: /healthz, port: {{ $probed }}}
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            httpGet: {path: /readyz, port: {{ $probed }}}
             periodSeconds: 5
             timeoutSeconds: 5
 {{- end }}

@@ -3,7 +3,7 @@
 {{- $given := keys $shared.values $shared.hidden (.Values.gateway.settings | default dict) (.Values.gateway.files | default dict) | join " " }}
 {{- $paths := list }}
 {{- /* It faces the internet, so it gets no login that it does not use. */}}
-{{- $withheld := list "OMNITRACS_" }}
+{{- $withheld := list "OMNITRACS_" "CONSOLE_" }}
 {{- if contains "SCIM_TOKEN" $given }}
   {{- $paths = append $paths "/scim/v2" }}
 {{- else }}

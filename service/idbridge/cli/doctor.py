@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 GatewayOption = Annotated[
     bool, typer.Option("--gateway", help="Check only the gateway, whose login may have fewer rights.")
 ]
+ConsoleOption = Annotated[bool, typer.Option("--console", help="Check only the console's sign-in.")]
 
 
-def doctor(as_json: JsonOption = False, only_gateway: GatewayOption = False) -> None:
+def doctor(as_json: JsonOption = False, only_gateway: GatewayOption = False, only_console: ConsoleOption = False) -> None:
     """Check the settings, brokers, topics and each target's login. Changes nothing."""
-    findings = run_async(_examine(only_gateway=only_gateway))
+    findings = run_async(_examine(only_gateway=only_gateway, only_console=only_console))
     levels = [finding.level for finding in findings]
     if as_json:
         print_json({"ok": "failed" not in levels, "findings": [asdict(finding) for finding in findings]})
@@ -38,18 +39,21 @@ def doctor(as_json: JsonOption = False, only_gateway: GatewayOption = False) -> 
         raise typer.Exit(ExitCode.FAILED)
 
 
-async def _examine(*, only_gateway: bool) -> list["Finding"]:
+async def _examine(*, only_gateway: bool, only_console: bool) -> list["Finding"]:
     from idbridge.console.doctor import examine_console
     from idbridge.gateway.doctor import examine_gateway
     from idbridge.operations.doctor import examine
     from idbridge.settings import Settings, SettingsError
 
-    if only_gateway:
-        return await examine_gateway(Settings.load())
+    if only_gateway or only_console:
+        settings = Settings.load()
+        findings = await examine_gateway(settings) if only_gateway else []
+        return findings + (await examine_console(settings) if only_console else [])
     findings = await examine()
     with suppress(SettingsError):  # It is among the findings.
         settings = Settings.load()
         if settings.serves_scim or settings.serves_okta_hook:
             findings += await examine_gateway(settings)
-        findings += await examine_console(settings)
+        if any(name.startswith("console_") for name in settings.model_fields_set):
+            findings += await examine_console(settings)
     return findings

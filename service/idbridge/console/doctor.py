@@ -10,9 +10,6 @@ _CHECK = "Console"
 
 
 async def examine_console(settings: ConsoleSettings) -> list[Finding]:
-    """Nothing, if no setting of the console is given."""
-    if not settings.model_fields_set & set(ConsoleSettings.model_fields):
-        return []
     try:
         check_can_serve(settings)
     except SettingsError as error:
