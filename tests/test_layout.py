@@ -42,7 +42,10 @@ def module_of(file):
         ("settings", CLIENTS),
         ("telemetry", ("aiokafka", "idbridge.engine")),
         ("app", ()),
-        ("console", ("rich", "typer", "idbridge.app", "idbridge.targets.inforouter", "idbridge.targets.omnitracs")),
+        (
+            "console",
+            ("rich", "typer", "idbridge.app", "idbridge.targets.inforouter", "idbridge.targets.omnitracs"),
+        ),
         ("gateway", ("rich", "typer", "idbridge.app", "idbridge.targets.inforouter.handlers")),
     ],
 )

@@ -47,7 +47,10 @@ def test_it_can_start_with_its_own_kafka_login_and_no_secret_of_another(tmp_path
 
     check_can_serve(settings)
     assert (settings.console_host, settings.console_public_url) == ("0.0.0.0", "https://idbridge.example.com")
-    assert (settings.console_viewer_values, settings.topics.commands) == (("help-desk", "auditors"), "hr.commands")
+    assert (settings.console_viewer_values, settings.topics.commands) == (
+        ("help-desk", "auditors"),
+        "hr.commands",
+    )
     assert settings.secret("kafka_sasl_password").reveal() == "idbridge-console/kafka-password"
     assert not re.search("inforouter|omnitracs|okta", str([release.pod, release.environment]).lower())
 
@@ -78,7 +81,9 @@ def test_the_ingress_and_the_probes_reach_its_one_port():
     assert release.container["ports"] == [{"name": "public", "containerPort": 9000}]
     probes = [value for name, value in release.container.items() if name.endswith("Probe")]
     assert [probe["httpGet"]["port"] for probe in probes] == ["public"] * 3
-    assert named(release, "Service", NAME)["spec"]["ports"] == [{"name": "public", "port": 9000, "targetPort": "public"}]
+    assert named(release, "Service", NAME)["spec"]["ports"] == [
+        {"name": "public", "port": 9000, "targetPort": "public"}
+    ]
     assert (path["path"], path["backend"]["service"]) == ("/", {"name": NAME, "port": {"name": "public"}})
     assert named(release, "NetworkPolicy", NAME)["spec"]["ingress"][0]["from"] == DOCUMENTED["callers"]
 

@@ -18,7 +18,9 @@ GatewayOption = Annotated[
 ConsoleOption = Annotated[bool, typer.Option("--console", help="Check only the console's sign-in.")]
 
 
-def doctor(as_json: JsonOption = False, only_gateway: GatewayOption = False, only_console: ConsoleOption = False) -> None:
+def doctor(
+    as_json: JsonOption = False, only_gateway: GatewayOption = False, only_console: ConsoleOption = False
+) -> None:
     """Check the settings, brokers, topics and each target's login. Changes nothing."""
     findings = run_async(_examine(only_gateway=only_gateway, only_console=only_console))
     levels = [finding.level for finding in findings]
