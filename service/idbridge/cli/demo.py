@@ -11,7 +11,7 @@ from idbridge.cli.signals import on_signal
 
 def demo(
     keep: Annotated[
-        bool, typer.Option("--keep", help="Stay up, and print where to send and scrape.")
+        bool, typer.Option("--keep", help="Stay up with a console, and print where to send and scrape.")
     ] = False,
 ) -> None:
     """Run the example commands through the real service, an embedded broker and the simulators."""

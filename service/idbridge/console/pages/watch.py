@@ -45,7 +45,7 @@ class Source(Generic[T]):
 
     def __init__(self, what: str, read: Callable[[Scanner], Awaitable[T]], clock: Clock) -> None:
         self._read, self._clock = read, clock
-        self._latest = Reading[T](what)
+        self._latest: Reading[T] = Reading(what)
         self._progress: str | None = None
 
     def now(self) -> Reading[T]:

@@ -16,6 +16,7 @@ from idbridge.messages.dead_letters import Header
 from idbridge.messages.envelope import Command, Identity
 from idbridge.messages.records import Record
 from idbridge.messages.results import Status
+from idbridge.sandbox.demo.console import prepare_more_work, serving_console
 from idbridge.sandbox.demo.gateway import serving_gateway
 from idbridge.sandbox.demo.scene import describe, example_files, set_scene
 from idbridge.sandbox.demo.stage import PATIENCE, DemoFailed, Stage, open_stage
@@ -46,16 +47,21 @@ async def play(say: Say, *, keep: bool) -> None:
         _show_directory(say, "After", stage)
         await _undo_offboarding(say, stage, results)
         if keep:
-            async with serving_gateway(stage) as gateway:
-                _show_addresses(say, stage, gateway)
+            await _send(stage.broker, prepare_more_work(stage))
+            async with serving_gateway(stage) as gateway, serving_console(stage) as console:
+                _show_addresses(say, stage, gateway + console)
                 await stage.service.wait()
             raise DemoFailed(f"The service ended. Its log:\n{stage.log_file.read_text()}")
 
 
-async def _exchange(broker: str, commands: list[bytes]) -> tuple[list[dict[str, Any]], list[Record]]:
+async def _send(broker: str, commands: list[bytes]) -> None:
     async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
         for command in commands:
             await producer.send_and_wait(_TOPICS.commands, command, key=b"hr")
+
+
+async def _exchange(broker: str, commands: list[bytes]) -> tuple[list[dict[str, Any]], list[Record]]:
+    await _send(broker, commands)
     async with AIOKafkaConsumer(bootstrap_servers=broker, auto_offset_reset="earliest") as consumer:
         consumer.assign([TopicPartition(_TOPICS.results, 0)])
         results = [json.loads((await consumer.getone()).value) for _ in commands]
@@ -111,14 +117,14 @@ def _show_directory(say: Say, title: str, stage: Stage) -> None:
         say(f"  {kind:<10} {', '.join(items)}")
 
 
-def _show_addresses(say: Say, stage: Stage, gateway: str) -> None:
+def _show_addresses(say: Say, stage: Stage, others: str) -> None:
     say(
         "\nStill running. Ctrl-C stops it.\n"
         f"  Kafka      {stage.broker}, topic {_TOPICS.commands}\n"
         f"  Metrics    {stage.telemetry}/metrics\n"
         f"  Directory  {stage.inforouter.origin}/_sim/state\n"
         f"  Log        {stage.log_file}\n"
-        f"{gateway}"
+        f"{others}"
         "Try, in another terminal:\n"
         f"  IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS={stage.broker} "
         f"{shlex.quote(sys.argv[0])} send create-group --group Pilots --wait"

@@ -79,13 +79,13 @@ async def open_stage() -> AsyncIterator[Stage]:
 
 @asynccontextmanager
 async def serving(
-    command: str, settings: dict[str, str], log_file: Path
+    command: str, settings: dict[str, str], log_file: Path, *flags: str
 ) -> AsyncIterator[asyncio.subprocess.Process]:
     """Runs `idbridge <command>`, and yields once it is ready."""
     with log_file.open("wb") as log:
         # In an empty folder and without the user's settings, so that it can reach nothing real.
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "idbridge", command),
+            *(sys.executable, "-m", "idbridge", command, *flags),
             env=_clean_environment() | {f"IDBRIDGE_{name}": value for name, value in settings.items()},
             cwd=log_file.parent,
             stdout=log,
