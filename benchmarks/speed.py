@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import workloads
 from benchmarks.chart import draw
+from benchmarks.console import pages
 from benchmarks.history import queries
 from benchmarks.rig import CONCURRENCY, Run, idle_overhead, lockout, measure, round_trips, scheduled, takeover
 from idbridge.sandbox.brokers.apache import ApacheKafka
@@ -148,6 +149,12 @@ class Bench:
             self.check(f"`{query}`, a second time: s", second.seconds, "<", 2)
             self.check(f"`{query}`, either time: MB", max(first.megabytes, second.megabytes), "<", 200)
 
+    async def console(self):
+        async for page, milliseconds in pages(self.address, 1_000_000, 200_000):
+            median = statistics.median(milliseconds)
+            print(f"{page}: median {median:.0f} ms, slowest {max(milliseconds):.0f} ms", file=sys.stderr)
+            self.check(f"Console, {page}: ms for the slowest answer", max(milliseconds), "<", 300)
+
     async def mix(self):
         run = await self.rate("Mix with offboardings", workloads.mix(2000), latency=SLOW)
         ceiling = CONCURRENCY / SLOW / run.calls_per_command
@@ -191,6 +198,7 @@ PARTS = [
     "journal",
     "scheduled",
     "index",
+    "console",
     "mix",
     "two_instances",
 ]

@@ -24,7 +24,6 @@ async def show(site: Site, request: web.Request) -> web.Response:
         request,
         f"{action.change.kind}.html",
         phase=action.phase,
-        is_busy=action.is_busy,
         action=action,
         change=action.change,
         hindrance=_hindrance(site, request, action),

@@ -35,6 +35,10 @@ class Phase(StrEnum):
     DONE = "done"
     FAILED = "failed"
 
+    @property
+    def is_busy(self) -> bool:
+        return self in (Phase.LOOKING, Phase.SENDING, Phase.FOLLOWING)
+
 
 @dataclass(slots=True)
 class Action:
@@ -46,10 +50,6 @@ class Action:
     phase: Phase = Phase.LOOKING
     confirmed: float | None = None
     error: str | None = None
-
-    @property
-    def is_busy(self) -> bool:
-        return self.phase in (Phase.LOOKING, Phase.SENDING, Phase.FOLLOWING)
 
     def has_expired(self, now: float) -> bool:
         return now - self.began > PREVIEW_LIFE
@@ -67,11 +67,11 @@ class Actions:
 
     @property
     def is_full(self) -> bool:
-        return sum(each.is_busy for each in self.by_id.values()) >= MOST_BUSY
+        return sum(each.phase.is_busy for each in self.by_id.values()) >= MOST_BUSY
 
     def preview(self, change: Change, by: str) -> Action:
         if len(self.by_id) >= MOST_KEPT:
-            del self.by_id[next(id for id, each in self.by_id.items() if not each.is_busy)]
+            del self.by_id[next(id for id, each in self.by_id.items() if not each.phase.is_busy)]
         action = Action(change, by, self._clock.now())
         self.by_id[action.id] = action
         self.worker.start(self._look(action))

@@ -84,12 +84,12 @@ class Snapshot:
             return Concern(level, "It is not known whether idbridge is working", "See below for why.")
         if not concerns:
             return Concern("good", "idbridge is working", "Nothing needs you.")
-        needs = f"{count(len(concerns), 'thing')} {'needs' if len(concerns) == 1 else 'need'} you."
+        needs = f"{count(len(concerns), 'thing')} {'needs' if len(concerns) == 1 else 'need'} you"
         if self.obstacles:
-            return Concern(concerns[0].level, "Commands may not be applied", needs)
+            return Concern(concerns[0].level, "Commands may not be applied", f"{needs}.")
         if any(each.doubt for each in self.readings):
-            return Concern(concerns[0].level, "idbridge is running, and not all could be checked", needs)
-        return Concern(concerns[0].level, "idbridge is running", needs)
+            return Concern(concerns[0].level, "Not everything could be checked", "idbridge is running.")
+        return Concern(concerns[0].level, needs, "idbridge is running, and takes commands.")
 
 
 def _of_doubts(readings: Iterable[Reading[Any]]) -> Iterator[Concern]:

@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from idbridge.console.pages.links import link, timelines_of
 from idbridge.console.pages.readings import LOCKOUTS
-from idbridge.console.pages.words import cause_of, command_name
+from idbridge.console.pages.words import cause_of, command_name, field_name
 from idbridge.operations.subjects import describe, fields_of
 from idbridge.operations.wording import count, missed_leaver, printable, summary
 
@@ -78,7 +78,7 @@ def _plain(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):
-        return "; ".join(f"{key.replace('_', ' ')}: {_plain(each)}" for key, each in value.items()) or "none"
+        return "; ".join(f"{field_name(key)}: {_plain(each)}" for key, each in value.items()) or "none"
     return "not known" if value is None else value if isinstance(value, str) else json.dumps(value)
 
 
@@ -99,6 +99,7 @@ _TEMPLATES.filters |= {
     "number": "{:,}".format,
     "count": count,
     "command_name": command_name,
+    "field_name": field_name,
     "subject": lambda fields: describe(fields).replace(" -> ", " → "),
     "fields": lambda command: fields_of(command) if command else {},
     "summary": summary,

@@ -52,7 +52,7 @@ class Source(Generic[T]):
         latest, progress = self._latest, self._progress
         if latest.time and not latest.doubt and self._clock.now() - latest.time > STALE_AFTER:
             latest = replace(latest, doubt="Kafka is slow to answer, or does not answer.")
-        return replace(latest, doubt=progress) if latest.doubt and progress else latest
+        return replace(latest, doubt=progress, has_failed=False) if latest.doubt and progress else latest
 
     async def update(self, scanner: Scanner) -> None:
         began, scanner.on_progress = self._clock.now(), self._note_progress
@@ -68,7 +68,7 @@ class Source(Generic[T]):
 
     def _note_progress(self, doing: str, done: int, total: int) -> None:
         if done:
-            self._progress = f"{doing} into the console's index: {done:,} of {total:,} records."
+            self._progress = f"{doing}: {done:,} of {total:,} records. The first time can take minutes."
 
 
 class Watch:

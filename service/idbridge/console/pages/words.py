@@ -109,5 +109,10 @@ def cause_of(code: str) -> Cause:
     return CAUSES.get(code) or Cause(code, "This release does not know that code. Read the letter's message.")
 
 
+def field_name(name: str) -> str:
+    """The wire's `domain` is what infoRouter's users call a library."""
+    return name.replace("_", " ").replace("domains", "libraries").replace("domain", "library")
+
+
 def command_name(type: str | None) -> str:
     return COMMANDS.get(type or "") or type or "Unreadable record"

@@ -8,7 +8,6 @@ from datetime import UTC, datetime, timedelta
 
 from idbridge.messages.commands import (
     CommandData,
-    GroupCreateRequested,
     GroupMemberAddRequested,
     GroupMemberRemoveRequested,
     UserOffboarded,
@@ -25,11 +24,14 @@ def prepare_more_work(stage: Stage) -> list[bytes]:
     """Adds some people to the directory, and returns commands about them."""
     for name in _PEOPLE:
         stage.inforouter.directory.add_user(name)
+    stage.inforouter.directory.add_group("Legal")
+    stage.inforouter.faults.refuse(
+        None, "Access denied", writes_only=True, where={"GroupName": "Legal"}, times=4
+    )
     evening = datetime.now(UTC).replace(hour=17, minute=0, second=0, microsecond=0)
     work: list[CommandData] = [
-        # The members come before their group. A replay mends that, except where a removal has overtaken it.
+        # These four are refused. A replay mends that, except where a removal has overtaken it.
         *(GroupMemberAddRequested(user=name, group="Legal") for name in _PEOPLE[:4]),
-        GroupCreateRequested(group="Legal"),
         GroupMemberRemoveRequested(user="hana", group="Legal"),
         *(GroupMemberAddRequested(user=name, group="Auditors") for name in _PEOPLE),
         UserOffboarded(user="ivo", successor="nobody"),
