@@ -1,4 +1,4 @@
-"""The console of `idbridge demo --keep`, and commands that give each of its pages something to show."""
+"""The console of `idbridge demo --keep`, and commands that give each page something to show."""
 
 import json
 import re
@@ -26,7 +26,7 @@ def prepare_more_work(stage: Stage) -> list[bytes]:
         stage.inforouter.directory.add_user(name)
     stage.inforouter.directory.add_group("Legal")
     stage.inforouter.faults.refuse(
-        None, "Access denied", writes_only=True, where={"GroupName": "Legal"}, times=4
+        4030, "Access denied", writes_only=True, where={"GroupName": "Legal"}, times=4
     )
     evening = datetime.now(UTC).replace(hour=17, minute=0, second=0, microsecond=0)
     work: list[CommandData] = [

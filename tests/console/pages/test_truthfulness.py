@@ -1,0 +1,121 @@
+"""No page reassures without a current reading, or hides a leaver who may still have access."""
+
+import asyncio
+from types import SimpleNamespace
+
+import pytest
+
+from idbridge.console.pages.watch import STALE_AFTER, Source
+from idbridge.kafka.admin import admin_client
+from idbridge.sandbox.brokers.embedded import EmbeddedBroker
+from idbridge.sandbox.brokers.process import free_port
+from tests.console.pages.conftest import HastyClock
+from tests.operations.conftest import Script
+from tests.support.bridge import make_settings
+from tests.support.stack import Stack
+
+LOGIN = {"inforouter_username": "idbridge", "inforouter_password": "unused"}
+PAGES = ("/", "/dead-letters", "/history", "/history/timeline?user=ada", "/history/not-found", "/scheduled")
+REASSURING = ("Nothing needs you", "No dead letter waits", "Nothing is scheduled", "No fault")
+
+
+async def assert_every_page_says(console, text):
+    for path in PAGES:
+        page = await console.showing(path, text)
+
+        assert (page.status, page.is_green) == (200, False), path
+        assert [words for words in REASSURING if words in page.text] == [], path
+
+
+async def test_without_kafka_every_page_says_so_and_nothing_is_exported(visit):
+    console = await visit(kafka_bootstrap_servers=f"127.0.0.1:{free_port()}")
+
+    await assert_every_page_says(console, "The console cannot read")
+
+    assert "127.0.0.1" in console.pages.problem
+    assert (await console.get("/history/timeline.csv?user=ada")).status == 503
+    assert (await console.post("/dead-letters/discard", all="yes")).status == 503
+
+
+async def test_green_ends_when_kafka_goes(tmp_path, visit):
+    with EmbeddedBroker(tmp_path / "broker") as broker:
+        async with Stack(broker.address, tmp_path) as stack:
+            await stack.start(inforouter_url=f"http://127.0.0.1:{free_port()}", **LOGIN)
+            console = await visit(**stack.settings)
+            await console.showing("/", "idbridge is working")
+            assert console.pages.problem is None
+
+            broker.kill()
+
+            await assert_every_page_says(console, "The console cannot read")
+
+
+async def test_missing_topics_and_a_service_that_never_ran_are_no_good_news(kafka_stack, visit):
+    console = await visit(**kafka_stack.settings)
+
+    await assert_every_page_says(console, "does not exist")
+    await kafka_stack.connect()
+    await assert_every_page_says(console, "No instance is running")
+
+
+async def test_a_running_service_is_not_green_with_a_dead_target_or_without_its_scheduled_topic(
+    kafka_stack, sim, visit
+):
+    await kafka_stack.start()
+    console = await visit(**kafka_stack.settings)
+    await console.showing("/", "idbridge is working")
+
+    async with admin_client(make_settings(**kafka_stack.settings)) as admin:
+        await admin.delete_topics([kafka_stack.topics.scheduled])
+    without_topic = await console.showing("/", "cannot read the scheduled commands")
+    sim.faults.start_outage()
+    await kafka_stack.send("UserOffboarded", user="ada")
+
+    assert not without_topic.is_green
+    assert "Target inforouter is down" in (await console.showing("/", "1 unusable")).text
+    assert "It has no result yet" in (await console.showing("/history?q=ada", "Offboard ada queued")).text
+
+
+async def test_a_reading_is_in_doubt_while_it_is_first_read_and_once_it_is_old():
+    clock, scanner, is_read = HastyClock(), SimpleNamespace(), asyncio.Event()
+
+    async def read(scanner):
+        scanner.on_progress("Reading identity.results", 5000, 20_000)
+        await is_read.wait()
+        return "all"
+
+    source = Source("the results", read, clock)
+    updating = asyncio.create_task(source.update(scanner))
+    await asyncio.sleep(0)
+    building = source.now()
+    is_read.set()
+    await updating
+    built = source.now()
+    clock.ahead = STALE_AFTER + 1
+
+    assert (building.value, "5,000 of 20,000" in building.doubt) == (None, True)
+    assert built.current == "all"
+    assert (source.now().value, source.now().current) == ("all", None)
+
+
+@pytest.fixture
+def script(kafka_stack):
+    return Script(kafka_stack)
+
+
+async def test_leavers_who_failed_were_not_found_or_are_stuck_stand_out(script, visit):
+    await script.run("partial", "UserOffboarded", user="ada")
+    await script.answer(await script.send("UserSuspended", user="b.en"), "unchanged", missing=True)
+    await script.run("unchanged", "UserOffboarded", user="long-gone")
+    await script.send("UserOffboarded", user="cho")
+    await script.send("UserOffboarded", user="dee", dry_run=True)
+    console = await visit(**script.stack.settings)
+
+    await console.showing("/", "waits as a dead letter: ada.")
+    await console.showing("/", "the real account is still open: b.en.")
+    await console.showing("/", "they may still have access: cho.")
+    assert "this leaver may still have access" in (await console.get("/history?q=ada")).text
+    assert "nobody was suspended" in (await console.get("/history/not-found")).text
+    assert (await console.client.get("/history/timeline.csv?user=cho", headers={"Who": "ann"})).text.count(
+        ",queued,"
+    ) == 1
