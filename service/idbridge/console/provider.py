@@ -30,7 +30,7 @@ LEEWAY = 60
 #: Anyone can start a sign-in, so the provider is asked for its description only this often.
 DESCRIPTION_KEPT, FAILURE_KEPT = 300, 2
 # Only those with a public key, whatever the provider or the token proposes.
-_ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)] + ["Ed25519"]
+_ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)]
 
 Claims = dict[str, Any]
 
