@@ -90,7 +90,7 @@ gateway:
 # The web console: docs/console-sign-in.md. Its pods inherit as the gateway's do, and get no target's settings.
 console:
   enabled: false
-  # More than one needs files.CONSOLE_SESSION_SECRET_FILE.
+  # More than one only without allowChanges, and with files.CONSOLE_SESSION_SECRET_FILE.
   replicas: 1
   # Lets operators replay, discard, undo and cancel.
   allowChanges: false

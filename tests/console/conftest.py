@@ -1,14 +1,12 @@
 """The real console as a process, and Chromium."""
 
-import re
 import shutil
-from dataclasses import dataclass
+from functools import partial
 
 import pytest
 from playwright.async_api import async_playwright
 
-from idbridge.sandbox.brokers.process import free_port
-from tests.support.stack import ServiceProcess, eventually
+from tests.support.console import spawn_console
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -21,35 +19,10 @@ CHROMIUM_FLAGS = [
 ]
 
 
-@dataclass
-class ConsoleProcess:
-    #: As printed, with the token.
-    address: str
-    #: Without the token and the final slash.
-    url: str
-    process: ServiceProcess
-
-
 @pytest.fixture
 def start_console(stack):
     """`await start_console("--allow-changes", index_dir=...)`. The stack ends the process."""
-
-    async def start(*flags, ready=True, **settings):
-        await stack.connect()
-        port = settings.pop("console_port", None) or free_port()
-        process = await stack.spawn(*flags, command="console", console_port=port, **settings)
-        process.port = port
-
-        def printed():
-            assert process.process.returncode is None, process.output
-            return re.search(r"The console is at (\S+)\n", process.output)
-
-        address = (await eventually(printed))[1]
-        if ready:
-            await process.ready()
-        return ConsoleProcess(address, f"http://127.0.0.1:{port}", process)
-
-    return start
+    return partial(spawn_console, stack)
 
 
 @pytest.fixture

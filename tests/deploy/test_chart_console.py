@@ -89,9 +89,11 @@ def test_the_ingress_and_the_probes_reach_its_one_port():
 
 
 def test_replicas_need_a_session_secret():
-    assert named(with_console({"replicas": 3}), "Deployment", NAME)["spec"]["replicas"] == 3
+    several = {"replicas": 3, "allowChanges": False}
+
+    assert named(with_console(several), "Deployment", NAME)["spec"]["replicas"] == 3
     with pytest.raises(helm_python.HelmError, match="CONSOLE_SESSION_SECRET_FILE"):
-        Release("everything", command="console", console=DOCUMENTED | {"replicas": 2, "files": {}})
+        Release("everything", command="console", console=DOCUMENTED | several | {"files": {}})
 
 
 @pytest.mark.parametrize(
@@ -108,6 +110,7 @@ def test_replicas_need_a_session_secret():
         ({"ingress": {"enabled": False}}, "CONSOLE_PUBLIC_URL"),
         ({"ingress": {"host": ""}}, "Set console.ingress.host"),
         ({"ingress": {"host": "*.example.com"}}, "wildcard"),
+        ({"replicas": 2}, "allowChanges needs console.replicas 1"),
         ({"callers": []}, "console.callers"),
     ],
 )

@@ -4,6 +4,7 @@ import json
 import re
 from datetime import UTC, datetime, timedelta
 
+import httpx
 import pytest
 from aiokafka.protocol.admin import CreateAclsRequest
 
@@ -11,6 +12,7 @@ from idbridge.kafka.admin import admin_client
 from idbridge.kafka.schedule_log import create_scheduled_topic
 from idbridge.sandbox.omnitracs import OmnitracsSimulator
 from tests.support.bridge import make_settings
+from tests.support.console import spawn_console
 from tests.support.gateway import HOOK_SECRET, start_gateway
 from tests.support.stack import ROOT, eventually
 
@@ -174,3 +176,22 @@ async def test_sending_needs_only_write_on_the_commands(secured, secured_stack):
     )
 
     assert (code, errors) == (0, "")
+
+
+async def test_a_read_only_console_needs_no_right_to_write(secured, secured_stack, sim):
+    stack = secured_stack
+    reading = [acl for acl in documented("The command line") if acl[2] not in ("Write", "Create")]
+    await grant(stack, "operator", reading)
+    await stack.start()
+    await stack.run("GroupRenameRequested", group="Night shift", new_name="B", target="omnitracs")
+    console = await spawn_console(stack, **secured.login("operator"))
+
+    async with httpx.AsyncClient(base_url=console.url, trust_env=False, verify=False) as client:
+        await client.get(console.address)
+
+        async def shows(page, text):
+            return text in (await client.get(page)).text
+
+        await eventually(lambda: shows("/dead-letters", "Night shift"))
+        await eventually(lambda: shows("/history?q=Night", "Night shift"))
+        assert not await shows("/", "AuthorizationFailed")

@@ -1,8 +1,9 @@
-"""The console's server in the test's own process, around a few pages that only tell who asked."""
+"""The console as a process, or its server in the test's own, around pages that only tell who asked."""
 
 import asyncio
+import re
 from contextlib import asynccontextmanager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from html import escape
 from pathlib import Path
 
@@ -12,7 +13,35 @@ from aiohttp import web
 from idbridge.console.app import Console
 from idbridge.console.requirements import check_can_serve
 from idbridge.console.viewer import viewer_of
+from idbridge.sandbox.brokers.process import free_port
 from tests.support.bridge import FastClock, make_settings
+from tests.support.stack import ServiceProcess, eventually
+
+
+@dataclass
+class ConsoleProcess:
+    #: As printed, with the token.
+    address: str
+    #: Without the token and the final slash.
+    url: str
+    process: ServiceProcess
+
+
+async def spawn_console(stack, *flags, ready=True, **settings):
+    """The real process, with the real pages. The stack ends it."""
+    await stack.connect()
+    port = settings.pop("console_port", None) or free_port()
+    process = await stack.spawn(*flags, command="console", console_port=port, **settings)
+    process.port = port
+
+    def printed():
+        assert process.process.returncode is None, process.output
+        return re.search(r"The console is at (\S+)\n", process.output)
+
+    address = (await eventually(printed))[1]
+    if ready:
+        await process.ready()
+    return ConsoleProcess(address, f"http://127.0.0.1:{port}", process)
 
 
 class PlainPages:

@@ -10,6 +10,9 @@
 {{- if and .seesAllSettings (not (or .given.CONSOLE_VIEWER_VALUES .given.CONSOLE_OPERATOR_VALUES)) }}
   {{- fail "Nobody could sign in: set console.settings.CONSOLE_VIEWER_VALUES or CONSOLE_OPERATOR_VALUES." }}
 {{- end }}
+{{- if and $own.allowChanges (gt (int $own.replicas) 1) }}
+  {{- fail "console.allowChanges needs console.replicas 1: a preview can be confirmed only in the pod that made it." }}
+{{- end }}
 {{- if and .seesAllSettings (gt (int $own.replicas) 1) (not (or .given.CONSOLE_SESSION_SECRET .given.CONSOLE_SESSION_SECRET_FILE)) }}
   {{- fail "Set console.files.CONSOLE_SESSION_SECRET_FILE, because each replica must know the others' sessions." }}
 {{- end }}
