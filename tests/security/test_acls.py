@@ -193,5 +193,5 @@ async def test_a_read_only_console_needs_no_right_to_write(secured, secured_stac
             return text in (await client.get(page)).text
 
         await eventually(lambda: shows("/dead-letters", "Night shift"))
-        await eventually(lambda: shows("/history?q=Night", "Night shift"))
+        await eventually(lambda: shows("/history", "Night shift"))
         assert not await shows("/", "AuthorizationFailed")
