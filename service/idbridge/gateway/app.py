@@ -26,6 +26,8 @@ def check_can_serve(settings: Settings) -> None:
         )
     if settings.serves_scim and not find_spec("scim2_server"):
         raise SettingsError("SCIM needs the gateway extra: pip install 'idbridge[gateway]'")
+    if settings.serves_scim and not settings.inforouter_url:
+        raise SettingsError("SCIM reads from infoRouter: set IDBRIDGE_INFOROUTER_URL and its login.")
 
 
 class Gateway(Process):
@@ -50,7 +52,7 @@ class Gateway(Process):
         if settings.serves_scim:
             from idbridge.gateway.scim import open_scim
 
-            scim = await running.enter_async_context(open_scim(settings, clock, metrics.registry))
+            scim = await running.enter_async_context(open_scim(settings, clock, metrics))
             self._routes.append(ScimRoute(scim, settings, clock))
         for route in self._routes:
             metrics.start_at_zero(route.name)

@@ -34,8 +34,8 @@ class GatewaySettings(SettingsGroup):
         100, ge=1, description="Most requests a second per instance, for SCIM and for the hook each."
     )
     gateway_kafka_key: str = Field(
-        "idbridge-gateway",
-        description="The Kafka key of the hook's events. To keep order with another system, give its key.",
+        "scim",
+        description="The Kafka key of the hook's events. The default is that of SCIM's commands.",
     )
     scim_token: SecretStr | None = Field(
         None, description="Turns on `/scim/v2`. At least 32 characters. Each line is a valid token."
@@ -43,6 +43,9 @@ class GatewaySettings(SettingsGroup):
     scim_token_file: Path | None = None
     scim_authentication_source: str | None = Field(
         None, description="Where accounts made through SCIM sign in."
+    )
+    scim_wait: float = Field(
+        20, gt=0, le=55, description="How long a SCIM request waits for its commands before it answers 429."
     )
     okta_hook_secret: SecretStr | None = Field(
         None, description="Turns on `/hooks/okta`. At least 16 characters. Each line is a valid secret."
