@@ -9,10 +9,11 @@ import tempfile
 from dataclasses import astuple
 from pathlib import Path
 
-from benchmarks import workloads
+from benchmarks import scim, workloads
 from benchmarks.chart import draw
 from benchmarks.console import pages
 from benchmarks.history import queries
+from benchmarks.review import review
 from benchmarks.rig import CONCURRENCY, Run, idle_overhead, lockout, measure, round_trips, scheduled, takeover
 from idbridge.sandbox.brokers.apache import ApacheKafka
 
@@ -143,6 +144,10 @@ class Bench:
         for what, (value, relation, target) in (await scheduled(self.address, 50_000)).items():
             self.check(f"50,000 scheduled: {what}", value, relation, target)
 
+    async def scim(self):
+        for what, (value, relation, target) in (await scim.figures(self.address, SLOW, self.runs)).items():
+            self.check(f"SCIM, 50,000 accounts: {what}", value, relation, target)
+
     async def index(self):
         async for query, first, second in queries(self.address, 1_000_000, 200_000):
             print(query, first, second, file=sys.stderr, flush=True)
@@ -179,6 +184,11 @@ class Bench:
         deep, calls = await round_trips(self.address, workloads.leavers(1))
         self.check(f"One offboarding with a successor, {calls} calls: round trips deep", deep, "<=", 15)
 
+    async def reconcile(self):
+        for what, (seconds, megabytes) in (await review(self.address, SLOW, self.runs)).items():
+            self.check(f"50,000 accounts and 2,000 groups, {what}: s", seconds, "<", 60)
+            self.check(f"The same {what}: MB", megabytes, "<", 300)
+
     async def two_instances(self):
         workload = workloads.renames(10_000)
         await self.rate(
@@ -197,10 +207,12 @@ PARTS = [
     "idle",
     "journal",
     "scheduled",
+    "reconcile",
     "index",
     "console",
     "mix",
     "two_instances",
+    "scim",
 ]
 
 

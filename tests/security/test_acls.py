@@ -4,14 +4,18 @@ import json
 import re
 from datetime import UTC, datetime, timedelta
 
+import httpx
 import pytest
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from idbridge.kafka.admin import admin_client
 from idbridge.kafka.schedule_log import create_scheduled_topic
+from idbridge.sandbox.inforouter import InfoRouterSimulator
 from idbridge.sandbox.omnitracs import OmnitracsSimulator
+from tests.gateway.scim.providers import set_active
 from tests.support.bridge import make_settings
-from tests.support.gateway import HOOK_SECRET, start_gateway
+from tests.support.console import spawn_console
+from tests.support.gateway import HOOK_SECRET, SCIM_TOKEN, start_gateway
 from tests.support.stack import ROOT, eventually
 
 RESOURCES = {"Topic": 2, "Group": 3}
@@ -140,6 +144,33 @@ async def test_the_hook_needs_only_its_documented_acls_and_keeps_events_until_it
     await gateway.aclose()
 
 
+async def test_scim_alone_fails_until_it_has_its_documented_acls(secured, secured_stack):
+    stack, login = secured_stack, secured.login("operator") | {"scim_token": SCIM_TOKEN}
+    await grant(stack, "operator", [*documented("The gateway"), ("Topic", "identity.results", "Describe")])
+    async with InfoRouterSimulator() as sim:
+        stack.use_inforouter(sim)
+        leaver = sim.directory.add_user("jdoe")
+        await stack.start()
+        gateway = await start_gateway(stack, **login)
+
+        async def disable():
+            return await gateway.scim.patch(f"/Users/{leaver.id}", json=set_active(False))
+
+        async def is_served():
+            return (await disable()).is_success
+
+        assert f"--create --topic {stack.topics.scim}" in (await disable()).text
+        code, output, _ = await stack.cli("doctor", "--gateway", **login)
+        assert (code, f"login Read on {stack.topics.results}" in output) == (1, True)
+
+        await grant(stack, "operator", documented("SCIM"))
+        await eventually(is_served)
+        assert not leaver.enabled
+        code, output, _ = await stack.cli("doctor", "--gateway", **login)
+        assert (code, f"read and write {stack.topics.scim}" in output) == (0, True)
+        await gateway.aclose()
+
+
 async def test_with_create_the_service_makes_its_topics(secured, secured_stack, sim):
     acls = documented("The service")
     await grant(secured_stack, "service", acls + [(k, name, "Create") for k, name, _ in acls if k == "Topic"])
@@ -174,3 +205,22 @@ async def test_sending_needs_only_write_on_the_commands(secured, secured_stack):
     )
 
     assert (code, errors) == (0, "")
+
+
+async def test_a_read_only_console_needs_no_right_to_write(secured, secured_stack, sim):
+    stack = secured_stack
+    reading = [acl for acl in documented("The command line") if acl[2] not in ("Write", "Create")]
+    await grant(stack, "operator", reading)
+    await stack.start()
+    await stack.run("GroupRenameRequested", group="Night shift", new_name="B", target="omnitracs")
+    console = await spawn_console(stack, **secured.login("operator"))
+
+    async with httpx.AsyncClient(base_url=console.url, trust_env=False, verify=False) as client:
+        await client.get(console.address)
+
+        async def shows(page, text):
+            return text in (await client.get(page)).text
+
+        await eventually(lambda: shows("/dead-letters", "Night shift"))
+        await eventually(lambda: shows("/history", "Night shift"))
+        assert not await shows("/", "AuthorizationFailed")
