@@ -30,7 +30,7 @@ async def assert_every_page_says(console, text):
 async def test_without_kafka_every_page_says_so_and_nothing_is_exported(visit):
     console = await visit(kafka_bootstrap_servers=f"127.0.0.1:{free_port()}")
 
-    await assert_every_page_says(console, "The console cannot read")
+    await assert_every_page_says(console, "no current reading of")
 
     assert "127.0.0.1" in console.pages.problem
     assert (await console.get("/history/timeline.csv?user=ada")).status == 503
@@ -46,8 +46,9 @@ async def test_green_ends_when_kafka_goes(tmp_path, visit):
             assert console.pages.problem is None
 
             broker.kill()
+            console.clock.ahead = STALE_AFTER + 1  # A read that was under way fails only after a long wait.
 
-            await assert_every_page_says(console, "The console cannot read")
+            await assert_every_page_says(console, "no current reading of")
 
 
 async def test_missing_topics_and_a_service_that_never_ran_are_no_good_news(kafka_stack, visit):
@@ -67,7 +68,7 @@ async def test_a_running_service_is_not_green_with_a_dead_target_or_without_its_
 
     async with admin_client(make_settings(**kafka_stack.settings)) as admin:
         await admin.delete_topics([kafka_stack.topics.scheduled])
-    without_topic = await console.showing("/", "cannot read the scheduled commands")
+    without_topic = await console.showing("/", "no current reading of the scheduled commands")
     sim.faults.start_outage()
     await kafka_stack.send("UserOffboarded", user="ada")
 

@@ -89,7 +89,7 @@ class Snapshot:
             return Concern(concerns[0].level, "Commands may not be applied", f"{needs}.")
         if any(each.doubt for each in self.readings):
             return Concern(concerns[0].level, "Not everything could be checked", "idbridge is running.")
-        return Concern(concerns[0].level, needs, "idbridge is running, and takes commands.")
+        return Concern(concerns[0].level, needs, "idbridge is running.")
 
 
 def _of_doubts(readings: Iterable[Reading[Any]]) -> Iterator[Concern]:
@@ -98,10 +98,7 @@ def _of_doubts(readings: Iterable[Reading[Any]]) -> Iterator[Concern]:
     for doubt in dict.fromkeys(str(each.doubt) for each in doubted):
         alike = [each for each in doubted if each.doubt == doubt]
         what = ", ".join(each.what for each in alike)
-        if alike[0].has_failed:
-            yield Concern("bad", f"The console cannot read {what}", doubt)
-        else:
-            yield Concern("unknown", f"The console is still reading {what}", doubt)
+        yield Concern("bad" if alike[0].has_failed else "unknown", f"{alike[0].trouble} {what}", doubt)
 
 
 def _of_service(service: Service) -> Iterator[Concern]:

@@ -39,6 +39,12 @@ class Reading(Generic[T]):
     def current(self) -> T | None:
         return None if self.doubt else self.value
 
+    @property
+    def trouble(self) -> str:
+        """Heads the doubt, with `what` after it."""
+        is_first = self.value is None and not self.has_failed
+        return "The console is still reading" if is_first else "The console has no current reading of"
+
 
 class Source(Generic[T]):
     """One thread updates it, and any may look."""
