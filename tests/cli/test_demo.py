@@ -5,12 +5,25 @@ import re
 import shlex
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import httpx
 import pytest
 
+from tests.support.stack import eventually
+
 ROOT = Path(__file__).parents[2]
+SHOWN_BY_THE_CONSOLE = {
+    "/": "1 leaver may still have access",
+    "/dead-letters": "Permission denied",
+    "/history/timeline?user=ada": "Reactivate",
+    "/scheduled": "3 commands",
+}
+
+
+async def shows(client, url, text):
+    return text in (await client.get(url)).text
 
 
 def run(*command, cwd):
@@ -53,6 +66,9 @@ async def test_keep_stays_up_and_its_suggestion_works(tmp_path):
             url, secret = re.search(r"Okta hook +(\S+), secret (\S+)", output).groups()
             events = (ROOT / "examples/files/okta-hook.json").read_bytes()
             hook = await client.post(url, content=events, headers={"Authorization": secret})
+            console = (await client.get(re.search(r"Console +(\S+)", output)[1], follow_redirects=True)).url
+            for path, text in SHOWN_BY_THE_CONSOLE.items():
+                await eventually(partial(shows, client, console.join(path), text), 30)
     finally:
         demo.terminate()
 
