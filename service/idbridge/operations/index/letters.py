@@ -71,6 +71,8 @@ class Conditions:
 
     def among(self, column: str, allowed: Sequence[str]) -> "Conditions":
         """The column is `id`, `command_id`, `state`, `code` or `type`. Nothing allowed means anything."""
+        # The plus keeps SQLite from `by_cause`, after which it would have to read and sort every match.
+        column = f"+{column}" if column == "state" else column
         if len(allowed) == 1:
             return self._and(f"{column} = ?", allowed[0])
         return self._and(f"{column} IN {ANY_OF}", list(allowed)) if allowed else self
@@ -118,7 +120,8 @@ class Letters:
 
     def find(self, conditions: Conditions, *, limit: int | None = None, skip: int = 0) -> list[Letter]:
         order = f"ORDER BY {_FIRST}, {_ORIGIN}"
-        chosen = f"SELECT number FROM letters WHERE {conditions} {order} LIMIT ? OFFSET ?"
+        # From the index alone, however many are skipped. Only a letter and its replays' share a position.
+        chosen = f"SELECT number FROM letters WHERE {conditions} ORDER BY {_FIRST}, number LIMIT ? OFFSET ?"
         query = f"SELECT letters.*, {_DECISION} FROM letters WHERE number IN ({chosen}) {order}"
         return [_letter(*row) for row in self._database.run(query, *conditions.values, limit or -1, skip)]
 
