@@ -29,31 +29,37 @@ async def pages(address, results, letters):
                 await asyncio.sleep(1)
             print(f"The index was built in {time.monotonic() - began:.0f} s.", file=sys.stderr)
 
-            listing = (await client.get("/dead-letters")).text
-            for path, expected in (
-                ("/?period=month", "dead letters to decide on"),
-                ("/dead-letters", "waiting letters"),
-                ("/dead-letters?page=2000", "waiting letters"),
-                ("/dead-letters?code=target_refused&type=leavers&age=7d&state=any", "letters found"),
-                ("/dead-letters?group=group7", "letters found"),
-                (re.search(r'"(/dead-letters/letter[^"]+)', listing)[1], "This command"),
-                ("/history", "The latest results"),
-                ("/history?q=user", "Names that start with"),
-                (f"/history?q={failed[:8]}", failed),
-                ("/history/timeline?user=user7", "Export CSV"),
-                ("/history/timeline?group=group7&page=5", "Previous"),
-                ("/history/timeline.csv?group=group7", "group7"),
-                ("/scheduled", "Nothing is scheduled"),
-            ):
-                name = re.sub(r"(id|q)=[-0-9a-f]{8,}", r"\1=ID", path)
-                yield f"`{name}`", await _time(client, path, expected)
+            async for measured in time_pages(client, failed):
+                yield measured
 
-            form = {"csrf": re.search(r'name="csrf" value="([^"]+)', listing)[1], "all": "yes"}
-            preview, began = (await client.post("/dead-letters/replay", data=form)).url, time.monotonic()
-            while "Working out" in (await client.get(preview)).text:
-                await asyncio.sleep(0.4)
-            print(f"The preview of 1,000 letters took {time.monotonic() - began:.0f} s.", file=sys.stderr)
-            yield "the preview of 1,000 letters", await _time(client, preview, "What would happen")
+
+async def time_pages(client, failed):
+    """`failed` is the id of a command."""
+    listing = (await client.get("/dead-letters")).text
+    for path, expected in (
+        ("/?period=month", "dead letters to decide on"),
+        ("/dead-letters", "waiting letters"),
+        ("/dead-letters?page=2000", "waiting letters"),
+        ("/dead-letters?code=target_refused&type=leavers&age=7d&state=any", "letters found"),
+        ("/dead-letters?group=group7", "letters found"),
+        (re.search(r'"(/dead-letters/letter[^"]+)', listing)[1], "This command"),
+        ("/history", "The latest results"),
+        ("/history?q=user", "Names that start with"),
+        (f"/history?q={failed[:8]}", failed),
+        ("/history/timeline?user=user7", "Export CSV"),
+        ("/history/timeline?group=group7&page=5", "Previous"),
+        ("/history/timeline.csv?group=group7", "group7"),
+        ("/scheduled", "Nothing is scheduled"),
+    ):
+        name = re.sub(r"(id|q)=[-0-9a-f]{8,}", r"\1=ID", path)
+        yield f"`{name}`", await _time(client, path, expected)
+
+    form = {"csrf": re.search(r'name="csrf" value="([^"]+)', listing)[1], "all": "yes"}
+    preview, began = (await client.post("/dead-letters/replay", data=form)).url, time.monotonic()
+    while "Working out" in (await client.get(preview)).text:
+        await asyncio.sleep(0.4)
+    print(f"The preview of 1,000 letters took {time.monotonic() - began:.0f} s.", file=sys.stderr)
+    yield "the preview of 1,000 letters", await _time(client, preview, "What would happen")
 
 
 async def _time(client, path, expected):
