@@ -120,8 +120,8 @@ class Letters:
 
     def find(self, conditions: Conditions, *, limit: int | None = None, skip: int = 0) -> list[Letter]:
         order = f"ORDER BY {_FIRST}, {_ORIGIN}"
-        # From the index alone, however many are skipped. Only a letter and its replays' share a position.
-        chosen = f"SELECT number FROM letters WHERE {conditions} ORDER BY {_FIRST}, number LIMIT ? OFFSET ?"
+        # From the index alone, however many are skipped. Only the letters of one command can tie.
+        chosen = f"SELECT number FROM letters WHERE {conditions} ORDER BY {_FIRST} LIMIT ? OFFSET ?"
         query = f"SELECT letters.*, {_DECISION} FROM letters WHERE number IN ({chosen}) {order}"
         return [_letter(*row) for row in self._database.run(query, *conditions.values, limit or -1, skip)]
 
