@@ -1,6 +1,10 @@
 """Brokers for the tests. With IDBRIDGE_TEST_NO_SKIPS set, as in CI, a skipped test fails the run."""
 
 import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import settings
@@ -15,10 +19,24 @@ settings.register_profile("quick", max_examples=6)
 
 @pytest.fixture(scope="session", autouse=True)
 def own_index_folder(tmp_path_factory):
-    """Tests leave no index in the user's cache."""
+    """Tests leave no index in the user's cache. Its downloads, such as Kafka, serve every run."""
+    users = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "idbridge"
+    own = tmp_path_factory.mktemp("cache") / "idbridge"
+    own.mkdir()
+    for download in downloads_in(users):
+        (own / download.name).symlink_to(download)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("XDG_CACHE_HOME", str(own.parent))
         yield
+    for download in (each for each in downloads_in(own) if not each.is_symlink()):
+        with suppress(OSError):
+            users.mkdir(parents=True, exist_ok=True)
+            with TemporaryDirectory(dir=users) as work:  # So that no other run sees half of it.
+                Path(shutil.move(download, work)).rename(users / download.name)
+
+
+def downloads_in(folder):
+    return [*folder.glob("kafka-*"), *folder.glob("*.tgz")]
 
 
 @pytest.fixture(scope="session")
