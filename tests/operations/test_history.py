@@ -123,3 +123,38 @@ async def test_a_librarys_name_finds_the_changes_to_its_members(script):
     await script.run("applied", "DomainMemberAddRequested", id="a", domain="Finance", user="ann")
 
     assert (await history(script, anything="finance"))[0] == ["a"]
+
+
+async def test_a_rename_that_was_replayed_counts_from_the_attempt_that_made_it(script):
+    await rename(script, "a", "first", "ann")
+    done = [{"action": "update_profile", "status": "done"}]
+    await rename(script, "b", "ann", "anna", "partial", steps=done)
+    await script.run("applied", "UserReactivated", id="another-ann", user="ann")
+    await rename(script, "b", "ann", "anna", steps=[{"action": "update_email", "status": "done"}])
+    await script.run("applied", "UserOffboarded", id="c", user="anna")
+
+    assert (await history(script, user="first"))[0] == [*"abbc"]
+    assert (await history(script, user="anna"))[0] == [*"abbc"]
+
+
+@pytest.mark.parametrize(
+    ("reason", "found"), [("the user is already as asked", "abbc"), ("stale: a newer one was applied", "abb")]
+)
+async def test_a_rename_in_doubt_is_followed_once_its_replay_finds_it_done(script, reason, found):
+    await script.run("applied", "UserReactivated", id="a", user="ann")
+    await rename(script, "b", "ann", "anna", "failed", code="outcome_unknown")
+    await rename(script, "b", "ann", "anna", "unchanged", reason=reason)
+    await script.run("applied", "UserOffboarded", id="c", user="anna")
+
+    assert (await history(script, user="ann"))[0] == [*found]
+
+
+async def test_a_queued_command_goes_by_the_names_of_today_and_not_those_of_its_sending(script):
+    renaming = await script.send("UserUpdateRequested", id="a", user="ann", new_name="anna")
+    await script.send("UserOffboarded", id="hers", user="anna")
+    await script.send("UserReactivated", id="anothers", user="ann")
+    await script.write(script.stack.topics.results, None, b"Time passes.")
+    await script.answer(renaming, "applied")
+
+    assert (await history(script, user="ann"))[1] == ["hers", "anothers"]
+    assert (await history(script, user="anna"))[1] == ["hers"]

@@ -88,7 +88,8 @@ class Search:
         query, only = self._query, self._only
 
         def is_named(tenures: list[Tenure]) -> bool:
-            return any(each.covers(data, time) for each in tenures)
+            # A queued command will run after every rename that has a result.
+            return any(each.covers(data, time if "status" in data else NEVER) for each in tenures)
 
         return (
             only.since <= time <= only.until

@@ -86,7 +86,10 @@ def name_change(result: Fields) -> NameChange | None:
     if not (deletes or result.get("new_name")):
         return None
     done = (step["action"] for step in result.get("steps", ()) if step["status"] == StepStatus.DONE)
-    if result["status"] != Status.APPLIED and not any(action in _STEPS_THAT_END_A_NAME for action in done):
+    # Only the replay of a rename that was in doubt finds the new name in place.
+    is_found_done = not deletes and str(result.get("reason")).endswith("already as asked")
+    is_done = is_found_done or any(action in _STEPS_THAT_END_A_NAME for action in done)
+    if result["status"] != Status.APPLIED and not (is_done and result["status"] != Status.PLANNED):
         return None
     fields = {**result, **(result.get("renamed") or {})}
     kind, library = ("user", "") if fields.get("user") else ("group", fields.get("domain") or "")

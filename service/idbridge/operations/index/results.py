@@ -123,10 +123,11 @@ class Results:
         return self._database.run(query, partition, span.start, span.stop - 1)
 
     def name_changes(self, name: Name) -> list[tuple[int, NameChange]]:
-        """From that name or to it, each with its time, oldest first."""
-        query = """SELECT time, system, kind, library, old, new FROM name_changes
+        """From that name or to it, each with its time, oldest first. A replay does not make one again."""
+        query = """SELECT min(results.time), system, kind, library, old, new
+                   FROM name_changes CROSS JOIN results ON number = result
                    WHERE (old = ?1 OR new = ?1) AND kind = ?2 AND library = coalesce(?3, library)
-                   ORDER BY time"""
+                   GROUP BY source, command_id, system, library, old, new ORDER BY 1"""
         rows = self._database.run(query, name.name, name.kind, name.library)
         return [(time, NameChange(*change)) for time, *change in rows]
 
