@@ -4,8 +4,10 @@ import asyncio
 import json
 import os
 import shutil
+import sqlite3
 import stat
 import time
+from contextlib import closing
 
 import pytest
 
@@ -15,15 +17,16 @@ from idbridge.kafka.scan import open_scanner
 from idbridge.kafka.topic_admin import partition_counts
 from idbridge.operations.browsing import browse
 from idbridge.operations.history import Query, read_history
-from idbridge.operations.index import catching_up
+from idbridge.operations.index import catching_up, database
 from idbridge.operations.index.database import UNUSED_FOR, index_folder
+from idbridge.operations.index.letters import Conditions, current_letters
 from idbridge.operations.index.results import current_results
 from idbridge.operations.replay import discard
 from idbridge.operations.selection import Selection
 from idbridge.operations.subjects import Names
 from tests.operations.okta import DEACTIVATE, okta
 from tests.support.bridge import make_settings
-from tests.support.stack import eventually
+from tests.support.stack import ROOT, eventually
 
 
 @pytest.fixture
@@ -217,3 +220,60 @@ def test_without_a_cache_folder_it_takes_the_temporary_one_and_a_wrong_setting_i
     assert index_folder(make_settings()) == tmp_path / f"idbridge-{os.getuid()}"
     with pytest.raises(FatalError, match=r"Not a directory.*IDBRIDGE_INDEX_DIR"):
         index_folder(make_settings(index_dir=tmp_path / "file"))
+
+
+async def test_another_process_that_starts_over_takes_nothing_from_a_query_under_way(script, folder):
+    await run(script, *"ab", status="failed")
+    await throw_away(script, (await script.letters())[0])
+
+    async with (
+        open_scanner(script.settings) as scanner,
+        current_results(scanner) as results,
+        current_letters(scanner, script.settings) as letters,
+    ):
+        async with open_scanner(script.settings) as other:
+            del other.partitions[script.stack.topics.decisions]  # As an ACL hides it.
+            await browse(other, script.settings, Selection())
+        await delete(script, script.stack.topics.results)
+        await recreate(script, script.stack.topics.dead_letters)
+        assert await ids(script) == []
+
+        assert [letter.state for letter in letters.find(Conditions())] == ["discarded", "waiting"]
+        assert len(list(results.naming(["user-a", "user-b"]))) == 2
+
+
+async def test_letters_that_another_process_drops_between_two_topics_are_read_again(script, folder):
+    await run(script, *"ab", status="failed")
+    await throw_away(script, (await script.letters())[0])
+    (file,) = folder.iterdir()
+    harms = ["DELETE FROM names; DELETE FROM letters; DELETE FROM last_read WHERE name = 'letters'"]
+
+    def start_over(what, *_):
+        if what.endswith("decisions") and harms:
+            with closing(sqlite3.connect(file)) as other:
+                other.executescript(harms.pop())
+
+    async with open_scanner(script.settings) as scanner:
+        scanner.on_progress = start_over
+        assert (await browse(scanner, script.settings, Selection(), state=None))[1] == 2
+
+
+async def test_a_release_with_the_same_version_number_has_an_index_of_its_own(script, folder, tmp_path):
+    await run(script, "a")
+    await ids(script)
+    later = shutil.copytree(ROOT / "service/idbridge", tmp_path / "idbridge")
+    with (later / "intake/native.py").open("a") as source:
+        source.write("# It reads another kind of command.\n")
+
+    assert (await script.stack.cli("history"))[0] == 0  # From the working folder, so the copy.
+
+    assert len(list(folder.glob("*.sqlite"))) == 2
+
+
+def test_a_container_with_a_read_only_root_has_its_index_in_shared_memory(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "file"))
+    monkeypatch.setattr(database, "_SHARED_MEMORY", tmp_path)
+
+    assert index_folder(make_settings()) == tmp_path / f"idbridge-{os.getuid()}"

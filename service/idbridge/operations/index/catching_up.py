@@ -41,8 +41,30 @@ class _Stale(Exception):
     """The topic is not the one that was read."""
 
 
-async def catch_up(scanner: Scanner, database: Database, table: Table) -> Spans:
-    """Returns the offsets that the table now stands for. What Kafka has dropped, it drops too."""
+async def catch_up(
+    scanner: Scanner, database: Database, *tables: Table, settle: Callable[[], bool] = lambda: False
+) -> list[Spans]:
+    """Returns the offsets that each table now stands for. What Kafka has dropped, it drops too.
+
+    It leaves the database frozen, so that a process that starts over takes nothing from this one's answers.
+    `settle` brings up to date whatever is derived from the tables, and says whether there was anything.
+    """
+    while True:
+        database.thaw()
+        read = [await _level(scanner, database, table) for table in tables]
+        database.freeze()
+        while settle():
+            database.freeze()
+        if all(_holds(database, table, known) for table, (_, known) in zip(tables, read, strict=True)):
+            return [spans for spans, _ in read]
+
+
+def _holds(database: Database, table: Table, known: dict[int, _LastRead]) -> bool:
+    now = _last_read(database, table)
+    return all(number in now and now[number].offset >= last.offset for number, last in known.items())
+
+
+async def _level(scanner: Scanner, database: Database, table: Table) -> tuple[Spans, dict[int, _LastRead]]:
     while True:
         try:
             return await _read_on(scanner, database, table)
@@ -54,7 +76,7 @@ async def catch_up(scanner: Scanner, database: Database, table: Table) -> Spans:
                 database.run("DELETE FROM last_read WHERE name = ?", table.name)
 
 
-async def _read_on(scanner: Scanner, database: Database, table: Table) -> Spans:
+async def _read_on(scanner: Scanner, database: Database, table: Table) -> tuple[Spans, dict[int, _LastRead]]:
     known = _last_read(database, table)  # First: another process may get ahead of the spans.
     spans = await scanner.spans(table.topic)
     if any(number not in spans or last.offset >= spans[number].stop for number, last in known.items()):
@@ -82,8 +104,7 @@ async def _read_on(scanner: Scanner, database: Database, table: Table) -> Spans:
             known, pending, size = _store(database, table, known, pending), [], 0
     if unchecked:
         raise _Stale
-    _store(database, table, known, pending)
-    return spans
+    return spans, _store(database, table, known, pending)
 
 
 def _drop_expired(
@@ -104,8 +125,6 @@ def _store(
     database: Database, table: Table, known: dict[int, _LastRead], records: list[ConsumerRecord]
 ) -> dict[int, _LastRead]:
     if not records:
-        if database.column("SELECT count(*) FROM last_read WHERE name = ?", table.name)[0] < len(known):
-            raise _Overtaken
         return known
     with database.writing():
         if _last_read(database, table) != known:

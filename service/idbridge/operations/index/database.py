@@ -1,5 +1,6 @@
 """The index's files: where they are, who may read them, and what happens when they fail."""
 
+import hashlib
 import json
 import os
 import sqlite3
@@ -12,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import idbridge
 from idbridge.engine.ports import FatalError
 from idbridge.messages.envelope import digest
 from idbridge.settings.kafka import KafkaSettings
@@ -28,6 +30,7 @@ _LAST_READ = """
 CREATE TABLE IF NOT EXISTS last_read (
     name TEXT, partition INTEGER, offset INTEGER, digest BLOB, PRIMARY KEY (name, partition));
 """
+_SHARED_MEMORY = Path("/dev/shm")
 _USER = os.getuid() if hasattr(os, "getuid") else 0
 
 
@@ -45,9 +48,17 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """A transaction, for which other processes wait. Never await within it."""
+        self.thaw()
         self.run("BEGIN IMMEDIATE")
         with self._connection:
             yield
+
+    def freeze(self) -> None:
+        """Until `thaw` or `writing`, it answers as at the next read, whatever other processes do."""
+        self.run("BEGIN")
+
+    def thaw(self) -> None:
+        self._connection.commit()
 
 
 @contextmanager
@@ -74,7 +85,7 @@ def open_database(settings: KafkaSettings, name: str, schema: str, *depends_on: 
 
 
 def index_folder(settings: KafkaSettings) -> Path:
-    """Makes it, for this user alone. A container may have no home that can be written."""
+    """Makes it, for this user alone. A container may have neither a home nor a /tmp that can be written."""
     if settings.index_dir:
         folders = [settings.index_dir / "idbridge"]
     else:
@@ -83,6 +94,8 @@ def index_folder(settings: KafkaSettings) -> Path:
             folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "idbridge")
         with suppress(OSError):
             folders.append(Path(tempfile.gettempdir()) / f"idbridge-{_USER}")
+        if _SHARED_MEMORY.is_dir():
+            folders.append(_SHARED_MEMORY / f"idbridge-{_USER}")
     failure = _failed(Path("~/.cache"), "no folder can be written")
     for folder in folders:
         try:
@@ -133,7 +146,9 @@ def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
 
 @cache
 def _release() -> str:
-    return version("idbridge")
+    """By its source, since a release that reads records another way may have the same version number."""
+    sources = sorted(Path(idbridge.__file__).parent.rglob("*.py"))
+    return version("idbridge") + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
 
 
 def _is_damage(error: sqlite3.Error) -> bool:

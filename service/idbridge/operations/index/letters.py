@@ -109,12 +109,7 @@ class Letters:
 
     async def catch_up(self, scanner: Scanner) -> None:
         scanner.require(self._letters.topic)
-        for table in (self._letters, self._decisions):
-            await catch_up(scanner, self._database, table)
-        while contents := self._database.column("SELECT content FROM unsettled LIMIT 10000"):
-            with self._database.writing():
-                for content in contents:
-                    self._settle(content)
+        await catch_up(scanner, self._database, self._letters, self._decisions, settle=self._settle_some)
 
     def find(self, conditions: Conditions, *, limit: int | None = None, skip: int = 0) -> list[Letter]:
         order = f"ORDER BY {_FIRST}, {_ORIGIN}"
@@ -135,6 +130,13 @@ class Letters:
         """The column is `id` or `command_id`."""
         query = f"SELECT DISTINCT {column} FROM letters WHERE {column} BETWEEN ? AND ? ORDER BY 1 LIMIT ?"
         return limit_ids(start, self._database.column(query, start, f"{start}\U0010ffff", MOST_IDS + 1))
+
+    def _settle_some(self) -> bool:
+        if contents := self._database.column("SELECT content FROM unsettled LIMIT 10000"):
+            with self._database.writing():
+                for content in contents:
+                    self._settle(content)
+        return bool(contents)
 
     def _settle(self, content: str) -> None:
         """Gives each letter its state, and the position at which its command stood before any replay."""

@@ -81,7 +81,8 @@ class Results:
     async def catch_up(self, scanner: Scanner) -> Spans:
         """Returns the offsets that it now stands for."""
         scanner.require(self._table.topic)
-        return await catch_up(scanner, self._database, self._table)
+        (spans,) = await catch_up(scanner, self._database, self._table)
+        return spans
 
     def in_order(self, only: Filter, name: Name | None = None, *, newest_first: bool) -> Iterator[Event]:
         """By time, then by their commands' offsets. The name's library is left to the caller."""
