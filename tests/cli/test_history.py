@@ -9,10 +9,13 @@ import re
 import shlex
 import sys
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from io import StringIO
 
 import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from typer.testing import CliRunner
 
 from idbridge.cli.main import app
@@ -133,3 +136,74 @@ def read_all(terminal):
         while chunk := file.read(4096):
             shown += chunk
     return shown.decode()
+
+
+async def publish_results(stack, times, partition=0):
+    await stack.connect()
+    origin = {"topic": stack.topics.commands, "partition": partition, "offset": 0}
+    data = {"command_source": "test", "command_type": "UserSuspended", "status": "applied", "origin": origin}
+    data["reason"] = "Long enough to fill any pipe. " * 100
+    for number, time in enumerate(times):
+        event = {"id": "r", "time": time.isoformat(), "data": data | {"command_id": f"{partition}-{number}"}}
+        value, sent = json.dumps(event).encode(), int(time.timestamp() * 1000)
+        await stack.producer.send(stack.topics.results, value, None, partition, sent)
+    await stack.producer.flush()
+
+
+async def test_a_queued_row_says_who_asked(stack):
+    await stack.connect()
+    assert (await stack.cli("send", "offboard", "--user", "ann"))[0] == 0
+
+    (row,), _ = await rows(stack, "history", "--csv")
+
+    assert (row["status"], row["asked_by"]) == ("queued", operator())
+
+
+@pytest.mark.parametrize("form", ["--csv", "--json"])
+async def test_a_period_that_one_partition_no_longer_covers_draws_a_note(kafka_stack, form):
+    stack, now = kafka_stack, datetime.now(UTC)
+    stack.settings["kafka_partitions"] = 2
+    await publish_results(stack, [now - timedelta(days=9)], partition=0)
+    await publish_results(stack, [now - timedelta(days=5), now - timedelta(days=2)], partition=1)
+    async with admin_client(make_settings(**stack.settings)) as admin:
+        await admin.delete_records({TopicPartition(stack.topics.results, 1): RecordsToDelete(1)})
+        week = {"retention.ms": str(7 * 86_400_000), "retention.bytes": str(2**30)}
+        await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, stack.topics.results, week)])
+
+    notes = [(await stack.cli("history", "--since", since, form))[2] for since in ("6d", "1d")]
+
+    assert ["may have dropped" in note for note in notes] == [True, False]
+
+
+async def exporting(stack, stdout):
+    await publish_results(stack, [datetime.now(UTC)] * 1000)
+    return await asyncio.create_subprocess_exec(
+        *(sys.executable, "-m", "idbridge", "history", "--csv"),
+        env=stack.environment(),
+        cwd=stack.directory,
+        stdout=stdout,
+        stderr=asyncio.subprocess.PIPE,
+    )
+
+
+@pytest.mark.parametrize(("event", "code", "said"), [("signal", 143, b"Interrupted"), ("head", 1, b"")])
+async def test_an_export_that_nobody_reads_to_the_end_stops(stack, event, code, said):
+    ours, theirs = os.pipe()
+    process = await exporting(stack, theirs)
+    os.close(theirs)
+    with os.fdopen(ours, "rb", buffering=0) as output:
+        await asyncio.to_thread(output.read, 1)
+        process.terminate() if event == "signal" else output.close()
+        errors = await asyncio.wait_for(process.stderr.read(), 10)
+
+    assert (await process.wait(), said in errors, b"Error" in errors) == (code, True, False)
+
+
+async def test_an_export_to_a_full_disk_names_the_cause(stack):
+    full = os.open("/dev/full", os.O_WRONLY)
+    process = await exporting(stack, full)
+    os.close(full)
+
+    _, errors = await process.communicate()
+
+    assert (process.returncode, errors) == (1, b"idbridge: The CSV is not whole: No space left on device.\n")

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import re
 import sys
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping, Sequence
@@ -207,8 +208,15 @@ def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     """In UTF-8, whatever the locale."""
     from idbridge.operations.spreadsheets import csv_lines
 
-    sys.stdout.buffer.writelines(line.encode() for line in csv_lines(headings, rows))
-    sys.stdout.buffer.flush()
+    try:
+        sys.stdout.buffer.writelines(line.encode() for line in csv_lines(headings, rows))
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise  # Typer ends quietly, as `| head` expects.
+    except OSError as error:
+        # Or Python would try to write the rest as it ends.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        fail(f"The CSV is not whole: {error.strerror}.")
 
 
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:

@@ -72,7 +72,8 @@ def history(
         _print_csv(found.results, found.queued)
     elif found.results or found.queued:
         _print(found, id or name)
-    _conclude(query, found.also_called, found.reaches_back_to, is_empty=not (found.results or found.queued))
+    is_empty = not (found.results or found.queued)
+    _conclude(query, found.also_called, found.reaches_back_to, is_empty=is_empty, gaps=found.may_have_gaps)
     return say(*[_MORE] * (found.more and not as_json), stderr=True)
 
 
@@ -94,15 +95,16 @@ def _checked(types: list[str], statuses: list[str]) -> tuple[list[str], list[str
 
 async def _export(scanner: "Scanner", intake: "IntakeSettings", query: "Query") -> None:
     """Row by row, since there may be millions."""
-    from idbridge.operations.history import reach_of, search_history
+    from idbridge.operations.history import may_have_gaps, reach_of, search_history
     from idbridge.operations.index.results import stored_results
 
     with stored_results(scanner.settings) as results:
         search, queued = await search_history(scanner, intake, results, query, None)
+        gaps = await may_have_gaps(scanner, query)
         events = search.results(newest_first=False)
         first = list(islice(events, 1))
         _print_csv(chain(first, events), queued)
-        _conclude(query, search.also_called, reach_of(results), is_empty=not (first or queued))
+        _conclude(query, search.also_called, reach_of(results), is_empty=not (first or queued), gaps=gaps)
 
 
 def _print_csv(results: Iterable[dict[str, Any]], queued: list[dict[str, Any]]) -> None:
@@ -135,13 +137,14 @@ def _print(found: "History", asked_for: str | None) -> None:
     )
 
 
-def _conclude(query: "Query", also_called: Sequence[str], oldest: str | None, *, is_empty: bool) -> None:
+def _conclude(query: "Query", also_called: Sequence[str], oldest: str | None, *, is_empty: bool, gaps: bool) -> None:
     """An answer must not look complete for a time that Kafka no longer covers."""
     reach = f" The oldest is from {short_time(oldest)} UTC." if oldest else ""
     reach = f"History reaches back only as far as Kafka keeps the results.{reach}"
+    reach += " Some partitions may have dropped later ones." if gaps else ""
     if is_empty:
         fail(f"Nothing found. {reach}")
     if also_called:
         say(f"This follows renames, and so includes {', '.join(map(repr, also_called))}.", stderr=True)
-    if query.since and (not oldest or query.since < datetime.fromisoformat(oldest)):
+    if query.since and (gaps or not oldest or query.since < datetime.fromisoformat(oldest)):
         say(reach, stderr=True)

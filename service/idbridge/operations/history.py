@@ -16,6 +16,7 @@ from idbridge.messages.results import Status
 from idbridge.operations.choices import complete_id
 from idbridge.operations.group import committed_offsets
 from idbridge.operations.index.results import NEVER, Event, Filter, Results, milliseconds, stored_results
+from idbridge.operations.overtaking import holds_all_since
 from idbridge.operations.renames import Tenure, follow_renames
 from idbridge.operations.scheduled import read_scheduled
 from idbridge.operations.streams import commands_in
@@ -51,6 +52,8 @@ class History:
     also_called: Sequence[str] = ()
     #: The time of the oldest result that Kafka holds.
     reaches_back_to: str | None = None
+    #: Kafka may have dropped results that came after the query's `since`.
+    may_have_gaps: bool = False
 
 
 class Search:
@@ -112,7 +115,8 @@ async def read_history(scanner: Scanner, intake: IntakeSettings, query: Query, l
         search, queued = await search_history(scanner, intake, results, query, limit + 1)
         latest = list(islice(search.results(newest_first=True), limit + 1))
         more = max(len(latest), len(queued)) > limit
-        return History(latest[:limit][::-1], queued[:limit], more, search.also_called, reach_of(results))
+        reach, gaps = reach_of(results), await may_have_gaps(scanner, query)
+        return History(latest[:limit][::-1], queued[:limit], more, search.also_called, reach, gaps)
 
 
 async def search_history(
@@ -162,6 +166,14 @@ def reach_of(results: Results) -> str | None:
     return None if oldest is None else datetime.fromtimestamp(oldest / 1000, UTC).isoformat()
 
 
+async def may_have_gaps(scanner: Scanner, query: Query) -> bool:
+    """Each partition drops results at its own pace, so the oldest of all does not tell."""
+    topic = scanner.settings.topics.results
+    if not query.since or scanner.partitions[topic] == 1:
+        return False
+    return not await holds_all_since(scanner, topic, milliseconds(query.since))
+
+
 async def uncommitted_commands(
     scanner: Scanner, intake: IntakeSettings, committed: Mapping[int, int]
 ) -> AsyncIterator[list[tuple[ConsumerRecord, dict[str, Any]]]]:
@@ -176,6 +188,7 @@ async def uncommitted_commands(
                 {
                     "command_id": command.identity.id,
                     "command_source": command.identity.source,
+                    **({"authid": command.identity.authid} if command.identity.authid else {}),
                     **fields_of(command),
                     "origin": {"topic": topic, "partition": record.partition, "offset": record.offset},
                 },
