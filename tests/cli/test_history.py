@@ -144,7 +144,8 @@ async def publish_results(stack, times, partition=0):
     data = {"command_source": "test", "command_type": "UserSuspended", "status": "applied", "origin": origin}
     data["reason"] = "Long enough to fill any pipe. " * 100
     for number, time in enumerate(times):
-        event = {"id": "r", "time": time.isoformat(), "data": data | {"command_id": f"{partition}-{number}"}}
+        id = f"{partition}-{number}"
+        event = {"id": id, "time": time.isoformat(), "data": data | {"command_id": id}}
         value, sent = json.dumps(event).encode(), int(time.timestamp() * 1000)
         await stack.producer.send(stack.topics.results, value, None, partition, sent)
     await stack.producer.flush()

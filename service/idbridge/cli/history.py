@@ -23,6 +23,7 @@ from idbridge.cli.common import (
 from idbridge.cli.listing import print_listing
 from idbridge.cli.results import print_result, short_time, summary
 from idbridge.cli.selecting import TIME, Domain, Group, Types, User, read_period, whole_types
+from idbridge.cli.signals import on_signal
 
 if TYPE_CHECKING:
     from idbridge.kafka.scan import Scanner
@@ -101,6 +102,7 @@ async def _export(scanner: "Scanner", intake: "IntakeSettings", query: "Query") 
     with stored_results(scanner.settings) as results:
         search, queued = await search_history(scanner, intake, results, query, None)
         gaps = await may_have_gaps(scanner, query)
+        on_signal(None)  # What follows never awaits, so it could not be cancelled.
         events = search.results(newest_first=False)
         first = list(islice(events, 1))
         _print_csv(chain(first, events), queued)
@@ -137,7 +139,9 @@ def _print(found: "History", asked_for: str | None) -> None:
     )
 
 
-def _conclude(query: "Query", also_called: Sequence[str], oldest: str | None, *, is_empty: bool, gaps: bool) -> None:
+def _conclude(
+    query: "Query", also_called: Sequence[str], oldest: str | None, *, is_empty: bool, gaps: bool
+) -> None:
     """An answer must not look complete for a time that Kafka no longer covers."""
     reach = f" The oldest is from {short_time(oldest)} UTC." if oldest else ""
     reach = f"History reaches back only as far as Kafka keeps the results.{reach}"
