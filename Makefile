@@ -7,6 +7,7 @@ demo: .venv-demo/installed ## Show the service at work. Needs no Java or Docker.
 	@.venv-demo/bin/idbridge demo
 
 test: lint ## Lint, types and all tests.
+	@$(BIN)/python -m compileall -q service # Tests start a thousand processes, even where bytecode is not written.
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 quick: lint ## Lint, types and the tests that need no broker, in about a minute.

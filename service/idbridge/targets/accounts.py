@@ -7,8 +7,7 @@ from string import ascii_lowercase
 from typing import NamedTuple
 
 from idbridge.messages.errors import ErrorCode
-from idbridge.targets.failures import Refused, TransientError
-from idbridge.targets.http import AnswerTooLarge
+from idbridge.targets.failures import AnswerTooLarge, Refused, TransientError
 from idbridge.targets.recent import Recent
 
 MOST_NAMED = 3

@@ -56,6 +56,10 @@ class Interruption(Exception):
     """The engine stops a handler. Handlers let it pass."""
 
 
+class AnswerTooLarge(TransientError):
+    pass
+
+
 def replaced(login: str, advice: str = "If it is meant all the same, send a new command.") -> Refused:
     message = f"{login!r} is no longer the account that it was when this command was scheduled. {advice}"
     return Refused(ErrorCode.ACCOUNT_REPLACED, message)

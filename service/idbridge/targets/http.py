@@ -16,7 +16,7 @@ import httpx
 import structlog
 
 from idbridge.clock import Clock
-from idbridge.targets.failures import Interruption, TransientError
+from idbridge.targets.failures import AnswerTooLarge, Interruption, TransientError
 from idbridge.targets.slots import Slots
 from idbridge.targets.transport import before_sending, is_loopback, open_transport
 from idbridge.telemetry.metrics import Metrics
@@ -26,10 +26,6 @@ _BUSY = frozenset({408, 429, 502, 503, 504})
 
 log = structlog.get_logger()
 _parsed = lru_cache(httpx.URL)
-
-
-class AnswerTooLarge(TransientError):
-    pass
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,8 +7,7 @@ from typing import Generic, TypeVar
 from weakref import WeakValueDictionary
 
 from idbridge.clock import Clock
-from idbridge.targets.failures import Failure, LoginRefused, Refused
-from idbridge.targets.http import AnswerTooLarge
+from idbridge.targets.failures import AnswerTooLarge, Failure, LoginRefused, Refused
 from idbridge.targets.slots import Priority, priority
 
 MAX_AGE = 60.0

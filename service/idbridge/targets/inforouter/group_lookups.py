@@ -9,8 +9,7 @@ import math
 from collections.abc import Awaitable, Callable
 
 from idbridge.clock import Clock
-from idbridge.targets.failures import Failure
-from idbridge.targets.http import AnswerTooLarge
+from idbridge.targets.failures import AnswerTooLarge, Failure
 from idbridge.targets.inforouter import names
 from idbridge.targets.inforouter.records import Group, listed, one
 from idbridge.targets.inforouter.wire.client import Client
