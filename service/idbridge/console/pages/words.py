@@ -78,6 +78,11 @@ CAUSES: dict[str, Cause] = {
         "Check who has the login now. Send a new command if they are meant, and discard. "
         "If the message names a new login, replay instead.",
     ),
+    ErrorCode.ACCOUNT_CHANGED: Cause(
+        "The plan was out of date",
+        "A leaver may still have access. Run `idbridge reconcile` with a fresh list, send that plan, "
+        "and discard the letter.",
+    ),
     ErrorCode.OFFBOARDED_SINCE: Cause(
         "Offboarded meanwhile", "Replay if the person is really coming back, and discard if not."
     ),
