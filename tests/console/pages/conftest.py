@@ -58,7 +58,10 @@ class Visitor:
         async def found():
             return page if text in (page := await self.get(path, who)).text else None
 
-        return await eventually(found, 40)
+        try:
+            return await eventually(found, 40)
+        except TimeoutError:
+            pytest.fail(f"{path} never said {text!r}: {(await self.get(path, who)).text}", pytrace=False)
 
     async def settled(self, page, who="ann"):
         """Once it no longer refreshes itself."""

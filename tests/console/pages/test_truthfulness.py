@@ -68,7 +68,8 @@ async def test_a_running_service_is_not_green_with_a_dead_target_or_without_its_
 
     async with admin_client(make_settings(**kafka_stack.settings)) as admin:
         await admin.delete_topics([kafka_stack.topics.scheduled])
-    without_topic = await console.showing("/", "no current reading of the scheduled commands")
+    # It is either missing, or this broker has made it anew with the wrong settings.
+    without_topic = await console.showing("/", f"Topic {kafka_stack.topics.scheduled} ")
     sim.faults.start_outage()
     await kafka_stack.send("UserOffboarded", user="ada")
 

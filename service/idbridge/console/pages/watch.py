@@ -108,10 +108,13 @@ class Watch:
 
     async def _connected(self) -> Scanner:
         if self._scanner:
+            known = set(self._scanner.partitions)
             await self._scanner.refresh()
-        else:
-            await self._connection.aclose()
-            self._scanner = await self._connection.enter_async_context(open_scanner(self._settings))
+            # A consumer goes on asking for a topic that it has read, and some brokers then create it anew.
+            if known <= set(self._scanner.partitions):
+                return self._scanner
+        await self._connection.aclose()
+        self._scanner = await self._connection.enter_async_context(open_scanner(self._settings))
         return self._scanner
 
 
