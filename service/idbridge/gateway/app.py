@@ -6,9 +6,9 @@ from importlib.util import find_spec
 import structlog
 
 from idbridge.clock import Clock
+from idbridge.gateway.event_writer import EventWriter
 from idbridge.gateway.metrics import GatewayMetrics
 from idbridge.gateway.okta import OktaHook, OktaRoute
-from idbridge.gateway.outbox import Outbox
 from idbridge.gateway.routes import Route, ScimRoute
 from idbridge.gateway.server import PublicServer
 from idbridge.intake.feeds.okta import OKTA
@@ -46,9 +46,9 @@ class Gateway(Process):
         telemetry = serve_telemetry(settings.http_host, settings.http_port, metrics.registry, health)
         http_port = await running.enter_async_context(telemetry)
         if settings.serves_okta_hook:
-            outbox = Outbox(OKTA.name, settings, metrics, clock)
-            await running.enter_async_context(outbox.writing())
-            self._routes.append(OktaRoute(OktaHook(outbox), settings, clock))
+            writer = EventWriter(OKTA.name, settings, metrics, clock)
+            await running.enter_async_context(writer.writing())
+            self._routes.append(OktaRoute(OktaHook(writer), settings, clock))
         if settings.serves_scim:
             from idbridge.gateway.scim import open_scim
 

@@ -8,8 +8,8 @@ from typing import Any
 from aiohttp import web
 
 from idbridge.gateway.bodies import read_json
+from idbridge.gateway.event_writer import EventWriter
 from idbridge.gateway.limits import HOOK_TIMEOUT, MAX_HOOK_EVENTS, MAX_RECORD_BYTES
-from idbridge.gateway.outbox import Outbox
 from idbridge.gateway.refusals import Refusal
 from idbridge.gateway.routes import Route
 from idbridge.intake.single_event import Members
@@ -32,12 +32,12 @@ class OktaRoute(Route):
 
 
 class OktaHook:
-    def __init__(self, outbox: Outbox) -> None:
-        self._outbox = outbox
+    def __init__(self, writer: EventWriter) -> None:
+        self._writer = writer
 
     @property
     def problem(self) -> str | None:
-        return self._outbox.problem
+        return self._writer.problem
 
     async def handle(self, request: web.Request, body: object) -> web.Response:
         if request.method == "GET":
@@ -46,7 +46,7 @@ class OktaHook:
             raise Refusal(400, "A GET must have the header X-Okta-Verification-Challenge.")
         if request.method != "POST":
             raise Refusal(405, "Only GET and POST are served here.", headers={"Allow": "GET, POST"})
-        stored = self._outbox.add([_fitting_a_record(event) for event in _events_in(body)])
+        stored = self._writer.add([_fitting_a_record(event) for event in _events_in(body)])
         try:
             await asyncio.wait_for(asyncio.shield(stored), HOOK_TIMEOUT)
         except TimeoutError:

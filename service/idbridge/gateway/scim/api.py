@@ -75,7 +75,7 @@ class Api:
         return web.Response(status=response.status, headers=response.headers, body=content)
 
     async def _in_time(self, request: ScimRequest, body: object) -> ScimResponse:
-        """Work can be cut short at any point, as by a kill: the outbox knows what was sent."""
+        """Work can be cut short at any point, as by a kill: each command is stored before it is sent."""
         try:
             async with asyncio.timeout(self._wait):
                 return await self._route(request, body)

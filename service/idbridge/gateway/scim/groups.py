@@ -8,9 +8,9 @@ from scim2_models import InvalidValueException, ScimFilter, UniquenessException
 
 from idbridge.gateway.scim import errors, schema
 from idbridge.gateway.scim.bodies import Membership, Operation, read_id
+from idbridge.gateway.scim.command_sender import Change, Changes, CommandSender, raise_any_failure
 from idbridge.gateway.scim.directory import Directory
 from idbridge.gateway.scim.filters import demands, names_attribute
-from idbridge.gateway.scim.outbox import Change, Changes, Outbox, raise_any_failure
 from idbridge.gateway.scim.records import GROUP, Link
 from idbridge.gateway.scim.store import Store
 from idbridge.gateway.scim.users import UserResources
@@ -39,9 +39,14 @@ class GroupResources:
     own_attribute = "members"
 
     def __init__(
-        self, settings: Settings, directory: Directory, store: Store, outbox: Outbox, users: UserResources
+        self,
+        settings: Settings,
+        directory: Directory,
+        store: Store,
+        sender: CommandSender,
+        users: UserResources,
     ) -> None:
-        self._directory, self._store, self._outbox, self._users = directory, store, outbox, users
+        self._directory, self._store, self._sender, self._users = directory, store, sender, users
         self._names, self._domain = Mapping(settings), settings.feed_group_domain
 
     async def get(self, id: int) -> schema.Group:
@@ -80,8 +85,8 @@ class GroupResources:
 
     async def create(self, wanted: schema.Group, operations: list[Operation]) -> schema.Group:
         membership, sent, name = Membership.read(operations), as_sent(wanted), self._name(wanted)
-        data = self._outbox.data(GroupCreateRequested, group=name, domain=self._domain)
-        changes = self._outbox.begin(f"new {GROUP}/{name.casefold()}")
+        data = self._sender.data(GroupCreateRequested, group=name, domain=self._domain)
+        changes = self._sender.begin(f"new {GROUP}/{name.casefold()}")
         group, is_ours = await changes.create(
             Change(_EXISTS, data, is_kept=True),
             lambda: self._named(name),
@@ -90,7 +95,7 @@ class GroupResources:
         if group is None or not is_ours:
             raise _taken(group) if group else errors.changed_meanwhile("group")
         if membership.wanted:
-            await self._set_members(group, membership, self._outbox.begin(f"{GROUP}/{group.id}"))
+            await self._set_members(group, membership, self._sender.begin(f"{GROUP}/{group.id}"))
         await self._store.put_link(GROUP, group.id, Link(version=1, name=group.name, sent=sent))
         await changes.forget_kept()
         return self._show(group)
@@ -99,7 +104,7 @@ class GroupResources:
         self, id: int, operations: list[Operation], edit: Callable[[schema.Group], schema.Group] | None
     ) -> schema.Group:
         """Members come first, so that a rename which fails does not keep anyone in the group."""
-        membership, changes = Membership.read(operations), self._outbox.begin(f"{GROUP}/{id}")
+        membership, changes = Membership.read(operations), self._sender.begin(f"{GROUP}/{id}")
         group = await self._require(id)
         if membership:
             await self._set_members(group, membership, changes)
@@ -111,7 +116,7 @@ class GroupResources:
         return self._show(group)
 
     async def delete(self, id: int) -> None:
-        changes = self._outbox.begin(f"{GROUP}/{id}")
+        changes = self._sender.begin(f"{GROUP}/{id}")
         if group := (await self._followed()).get(id):
             data = GroupDeleteRequested(group=group.name, domain=self._domain)
             await changes.make([Change(_EXISTS, data, is_kept=True)])
@@ -124,7 +129,7 @@ class GroupResources:
 
     async def _set_members(self, group: Group, membership: Membership, changes: Changes) -> None:
         """Removals come first, and a member that cannot be added stops no other."""
-        began, members = self._outbox.clock.monotonic(), await self._directory.members(group)
+        began, members = self._sender.clock.monotonic(), await self._directory.members(group)
         await self._require_same([group])
         unsettled = {int(each.removeprefix(_MEMBER)) for each in changes.earlier if each.startswith(_MEMBER)}
         wanted = dict.fromkeys([*members, *unsettled], False) if membership.removes_others else {}
@@ -139,7 +144,7 @@ class GroupResources:
                 return None
             model = GroupMemberAddRequested if wanted[id] else GroupMemberRemoveRequested
             seen = SeenAccount(user_id=id)
-            data = self._outbox.data(
+            data = self._sender.data(
                 model, group=group.name, domain=self._domain, user=login, if_unchanged=seen
             )
             return Change(f"{_MEMBER}{id}", data, is_made=wanted[id] == (id in members))
@@ -166,7 +171,7 @@ class GroupResources:
         is_made = name == group.name
         if is_made and _NAME not in changes.earlier:
             return group
-        data = self._outbox.data(GroupRenameRequested, group=group.name, domain=self._domain, new_name=name)
+        data = self._sender.data(GroupRenameRequested, group=group.name, domain=self._domain, new_name=name)
         if not is_made and (holder := await self._named(name)) and holder.id != group.id:
             raise _taken(holder)
         await changes.make([Change(_NAME, data, is_made)])

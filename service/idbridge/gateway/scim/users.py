@@ -9,9 +9,9 @@ from scim2_models import InvalidValueException, ScimFilter, TooManyException, Un
 
 from idbridge.gateway.scim import errors, schema
 from idbridge.gateway.scim.bodies import Operation, read_active, read_id
+from idbridge.gateway.scim.command_sender import Change, Changes, CommandSender
 from idbridge.gateway.scim.directory import Directory
 from idbridge.gateway.scim.filters import demands
-from idbridge.gateway.scim.outbox import Change, Changes, Outbox
 from idbridge.gateway.scim.records import USER
 from idbridge.gateway.scim.store import Store
 from idbridge.gateway.scim.views import as_sent, attributes_of, profile_of, show_user, user_link
@@ -38,8 +38,8 @@ class UserResources:
     #: Taken out of each request before the library sees it.
     own_attribute = "active"
 
-    def __init__(self, settings: Settings, directory: Directory, store: Store, outbox: Outbox) -> None:
-        self._settings, self._directory, self._store, self._outbox = settings, directory, store, outbox
+    def __init__(self, settings: Settings, directory: Directory, store: Store, sender: CommandSender) -> None:
+        self._settings, self._directory, self._store, self._sender = settings, directory, store, sender
         self._names = Mapping(settings)
 
     async def find(self, id: int, *, asked_at: float = math.inf) -> User | None:
@@ -72,10 +72,10 @@ class UserResources:
             )
         profile = {"first_name": login, "last_name": login} | profile_of(wanted)  # infoRouter needs both.
         free = SeenAccount(user_id=None)
-        data = self._outbox.data(
+        data = self._sender.data(
             UserOnboarded, user=login, authentication_source=source, if_unchanged=free, **profile
         )
-        changes = self._outbox.begin(f"new {USER}/{login.casefold()}")
+        changes = self._sender.begin(f"new {USER}/{login.casefold()}")
         user, is_ours = await changes.create(
             Change(_EXISTS, data, is_kept=True),
             lambda: self._directory.user_named(login),
@@ -84,7 +84,7 @@ class UserResources:
         if user is None or not is_ours:
             raise self._taken(user) if user else errors.changed_meanwhile("account")
         if active is False:
-            user = await self._set_enabled(user, False, self._outbox.begin(f"{USER}/{user.id}"))
+            user = await self._set_enabled(user, False, self._sender.begin(f"{USER}/{user.id}"))
         await self._store.put_link(USER, user.id, user_link(user, sent))
         await changes.forget_kept()
         return self._show(user)
@@ -93,7 +93,7 @@ class UserResources:
         self, id: int, operations: list[Operation], edit: Callable[[schema.User], schema.User] | None
     ) -> schema.User:
         """A disable comes first and an enable last, so that a failure in between leaves no access."""
-        active, changes = read_active(operations), self._outbox.begin(f"{USER}/{id}")
+        active, changes = read_active(operations), self._sender.begin(f"{USER}/{id}")
         user = await (self._require_leaver(id, changes) if active is False else self._require(id))
         current, link = self._show(user), self._store.index.link(USER, id)
         sent = attributes_of(current) if link and link.sent else {}
@@ -117,7 +117,7 @@ class UserResources:
 
     async def delete(self, id: int) -> None:
         """The account stays, disabled and without access, and keeps its documents."""
-        changes = self._outbox.begin(f"{USER}/{id}")
+        changes = self._sender.begin(f"{USER}/{id}")
         user = await self._require(id)
         data = UserOffboarded(user=user.name, if_unchanged=SeenAccount(user_id=id))
         change = Change(_ACTIVE, data, is_kept=True)
@@ -147,7 +147,7 @@ class UserResources:
             return user
         seen = SeenAccount(user_id=user.id)
         fields = profile or {"new_name": user.name}
-        data = self._outbox.data(UserUpdateRequested, user=user.name, if_unchanged=seen, **fields)
+        data = self._sender.data(UserUpdateRequested, user=user.name, if_unchanged=seen, **fields)
         if (
             data.new_name
             and (holder := await self._directory.user_named(data.new_name))

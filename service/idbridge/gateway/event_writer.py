@@ -34,7 +34,7 @@ class _Waiting(NamedTuple):
     stored: asyncio.Future[None] | None
 
 
-class Outbox:
+class EventWriter:
     def __init__(self, provider: str, settings: Settings, metrics: GatewayMetrics, clock: Clock) -> None:
         self.problem: str | None = "Connecting to Kafka."
         self._settings = settings

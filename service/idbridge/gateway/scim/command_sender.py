@@ -54,7 +54,7 @@ class Change:
         return self.command("").fingerprint()
 
 
-class Outbox:
+class CommandSender:
     def __init__(self, settings: Settings, store: Store, clock: Clock) -> None:
         self.settings, self.store, self.clock = settings, store, clock
 
@@ -80,8 +80,8 @@ class Outbox:
 class Changes:
     """One request's changes to one user or group."""
 
-    def __init__(self, outbox: Outbox, resource: str) -> None:
-        self._store, self._clock, self._is_dry_run = outbox.store, outbox.clock, outbox.settings.dry_run
+    def __init__(self, sender: CommandSender, resource: str) -> None:
+        self._store, self._clock, self._is_dry_run = sender.store, sender.clock, sender.settings.dry_run
         self._resource = resource
         self._seen = [self._store.with_result(each) for each in self._open()]
         #: By aspect, the latest.
