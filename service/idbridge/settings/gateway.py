@@ -35,7 +35,7 @@ class GatewaySettings(SettingsGroup):
     )
     gateway_kafka_key: str = Field(
         "scim",
-        description="The Kafka key of the hook's events. The default is that of SCIM's commands.",
+        description="The Kafka key of SCIM's commands and the hook's events, which keeps them in one order.",
     )
     scim_token: SecretStr | None = Field(
         None, description="Turns on `/scim/v2`. At least 32 characters. Each line is a valid token."

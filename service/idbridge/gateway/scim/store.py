@@ -23,7 +23,7 @@ from idbridge.messages.scheduled import unreadable
 from idbridge.settings import Settings
 from idbridge.targets.recent import Shared
 
-#: The commands' `source`, `authid` and Kafka key. One key keeps them in one order.
+#: The commands' `source` and `authid`.
 SOURCE = "scim"
 RECONNECT_PAUSE = 5
 TIDY_PAUSE = 1
@@ -92,7 +92,8 @@ class Store:
         await self._put(records + [(f"{COMMAND}/{each.id}", None) for each in drop])
 
     async def send(self, commands: Iterable[Command]) -> None:
-        records = [(SOURCE, json.dumps(each.to_event()).encode()) for each in commands]
+        key = self._settings.gateway_kafka_key  # One key keeps them in one order.
+        records = [(key, json.dumps(each.to_event()).encode()) for each in commands]
         await self._append(self._topics.commands, records, CLOUDEVENT_HEADERS)
 
     async def _until(self, condition: Callable[[], bool]) -> None:
