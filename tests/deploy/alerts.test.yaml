@@ -381,6 +381,16 @@ tests:
       - {alertname: IdbridgeGatewayDown, eval_time: 19m}
       - {alertname: IdbridgeGatewayDown, eval_time: 25m, exp_alerts: *gateway-down}
 
+  - name: a gateway whose targets vanish, and none before there was one
+    interval: 1m
+    input_series:
+      - series: up{job="idbridge-gateway", instance="a"}
+        values: _x10 1x4 stale
+    alert_rule_test:
+      - {alertname: IdbridgeGatewayDown, eval_time: 9m}
+      - {alertname: IdbridgeGatewayDown, eval_time: 14m}
+      - {alertname: IdbridgeGatewayDown, eval_time: 19m, exp_alerts: *gateway-down}
+
   - name: one failed delivery alerts, and a SCIM request that is merely wrong does not
     interval: 1m
     input_series:

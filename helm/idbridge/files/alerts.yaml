@@ -199,11 +199,15 @@ groups:
           summary: Commands became dead letters with {{ $labels.code }} in the last hour.
           runbook_url: docs/runbook.md#idbridgedeadletters
 
-      # The gateway is scraped in a job of its own. Without one, these two stay silent.
+      # The gateway is scraped in a job of its own. If none was in the last week, these two stay silent.
       - alert: IdbridgeGatewayDown
         expr: |
           min by (namespace, job) (idbridge_gateway_ready{job="idbridge-gateway"}) == 0
           or max by (namespace, job) (up{job="idbridge-gateway"}) == 0
+          or (
+            max by (namespace, job) (max_over_time(up{job="idbridge-gateway"}[1w]))
+            unless max by (namespace, job) (up{job="idbridge-gateway"})
+          )
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -26,6 +26,10 @@ spec:
       rules:
         {{- range $rules }}
         {{- if and (not (has .alert $options.disabled)) (or ($.Values.gateway).enabled (not (hasPrefix "IdbridgeGateway" .alert))) }}
+        {{- if eq .alert "IdbridgeGatewayDown" }}
+        {{- /* Unlike the file, the chart knows that there must be a gateway. */}}
+        {{- $_ := set . "expr" (print .expr `or absent(idbridge_gateway_ready{job="idbridge-gateway"})`) }}
+        {{- end }}
         {{- $_ := set . "expr" (.expr | replace `job="idbridge"` $selector | replace `job="idbridge-gateway"` $gateway) }}
         {{- $_ = set . "labels" (merge (dict) $options.alertLabels .labels) }}
         {{- $_ = set .annotations "runbook_url" (replace "docs/runbook.md" $options.runbookUrl .annotations.runbook_url) }}
