@@ -70,8 +70,11 @@ class GroupResources:
             ids = self._store.index.with_external_id(GROUP, demanded["externalid"])
             groups = [group for group in groups if group.id in ids]
         elif "displayname" in demanded:
-            name = (self._names.group_name(demanded["displayname"]) or "").casefold()
-            groups = [group for group in groups if group.name.casefold() == name]
+            asked, name = demanded["displayname"], self._names.group_name(demanded["displayname"]) or ""
+            ids = self._store.index.with_name(GROUP, asked, name)
+            # The group that was provisioned under this name comes first: the mapping may have changed.
+            linked = [group for group in groups if group.id in ids and _is_called(self._show(group), asked)]
+            groups = linked or [group for group in groups if group.name.casefold() == name.casefold()]
         for group in groups:
             shown = self._show(group)
             if names_attribute(filter, "members"):
@@ -111,7 +114,9 @@ class GroupResources:
         if edit:
             wanted = edit(self._show(group))
             sent = as_sent(wanted)
-            group = await self._rename(group, self._name(wanted), changes)
+            # Okta repeats the name with every change, and the mapping may have changed since.
+            is_renamed = wanted.display_name != self._show(group).display_name
+            group = await self._rename(group, self._name(wanted) if is_renamed else group.name, changes)
             await self._store.put_link(GROUP, id, Link(version=1, name=group.name, sent=sent))
         return self._show(group)
 
@@ -209,6 +214,10 @@ class GroupResources:
                 "or change IDBRIDGE_FEED_GROUPS or IDBRIDGE_FEED_GROUP_PREFIX."
             )
         return name
+
+
+def _is_called(group: schema.Group, name: str) -> bool:
+    return (group.display_name or "").casefold() == name.casefold()
 
 
 def _taken(holder: Group) -> UniquenessException:

@@ -15,7 +15,7 @@ class Index:
         self.deleted_users: set[int] = set()
         # Each with its offset, the latest last. As bytes, a link takes a tenth of the memory.
         self._links: dict[str, dict[int, tuple[int, bytes]]] = {USER: {}, GROUP: {}}
-        self._by_external_id: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
+        self._by_term: defaultdict[tuple[str, str, str], list[int]] = defaultdict(list)
 
     def link(self, kind: str, id: int) -> Link | None:
         stored = self._links[kind].get(id)
@@ -28,7 +28,11 @@ class Index:
             yield id, Link.model_validate_json(value)
 
     def with_external_id(self, kind: str, external_id: str) -> list[int]:
-        return list(self._by_external_id.get((kind, external_id), ()))
+        return list(self._by_term.get((kind, "externalId", external_id), ()))
+
+    def with_name(self, kind: str, *names: str) -> list[int]:
+        """Those that had one of these names when they were linked, at the provider or in infoRouter."""
+        return sorted({id for name in names for id in self._by_term.get((kind, "name", name.casefold()), ())})
 
     def add(self, offset: int, key: bytes | None, value: bytes | None) -> None:
         """Raises `ValueError` for a record that this release does not know."""
@@ -47,10 +51,16 @@ class Index:
         old, new = self.link(kind, id), Link.model_validate_json(value) if value else None
         self._links[kind].pop(id, None)
         self.deleted_users -= {id} if old and old.deleted else set()
-        if old and "externalId" in old.sent:
-            self._by_external_id[kind, old.sent["externalId"]].remove(id)
+        for term in _terms(kind, old) if old else ():
+            self._by_term[term].remove(id)
         if new and value:
             self._links[kind][id] = offset, value
             self.deleted_users |= {id} if new.deleted else set()
-            if "externalId" in new.sent:
-                self._by_external_id[kind, new.sent["externalId"]].append(id)
+            for term in _terms(kind, new):
+                self._by_term[term].append(id)
+
+
+def _terms(kind: str, link: Link) -> set[tuple[str, str, str]]:
+    sent_name = link.sent.get("userName" if kind == USER else "displayName", link.name)
+    terms = {(kind, "name", name.casefold()) for name in (link.name, sent_name)}
+    return terms | ({(kind, "externalId", link.sent["externalId"])} if "externalId" in link.sent else set())

@@ -98,8 +98,12 @@ class UserResources:
         current, link = self._show(user), self._store.index.link(USER, id)
         sent = attributes_of(current) if link and link.sent else {}
         is_removed = active is None if operations else bool(link and link.active_is_removed)
+        # Our own login, which the provider only read or repeated, is not its name for the account.
+        own_name = None if self._is_linked_by_name(user) else user.name
 
         async def store(user: User) -> None:
+            if sent.get("userName") == own_name:
+                sent.pop("userName", None)
             await self._store.put_link(USER, id, user_link(user, sent, active_is_removed=is_removed))
 
         if link and link.deleted:  # It was enabled by other means, and must not vanish when it is disabled.
@@ -181,10 +185,7 @@ class UserResources:
 
     async def _candidates(self, demanded: dict[str, str]) -> Sequence[User]:
         if (name := demanded.get("username")) is not None:
-            named = [await self._directory.user_named(self._names.login(name))]
-            if named == [None] and name != self._names.login(name):
-                named = [await self._directory.user_named(name)]
-            return [user for user in named if user and not self._is_deleted(user)]
+            return await self._named(name)
         if "id" in demanded:
             ids = list(filter(None, [read_id(demanded["id"])]))
         elif "externalid" in demanded:
@@ -200,12 +201,24 @@ class UserResources:
             )
         return list(filter(None, [await self.find(id) for id in sorted(ids)]))
 
+    async def _named(self, name: str) -> list[User]:
+        """The account that was provisioned under this name comes first: the mapping may have changed."""
+        login = self._names.login(name)
+        for id in self._store.index.with_name(USER, name, login):
+            user = await self.find(id)
+            if user and self._is_linked_by_name(user) and _same(self._show(user).user_name or "", name):
+                return [user]
+        user = await self._directory.user_named(login)
+        if user is None and name != login:
+            user = await self._directory.user_named(name)
+        return [user] if user and not self._is_deleted(user) else []
+
     def _show(self, user: User) -> schema.User:
         return show_user(user, self._store.index.link(USER, user.id))
 
     def _is_linked_by_name(self, user: User) -> bool:
         link = self._store.index.link(USER, user.id)
-        return bool(link and link.sent and link.name == user.name)
+        return bool(link and "userName" in link.sent and link.name == user.name)
 
     def _is_deleted(self, user: User) -> bool:
         return user.id in self._store.index.deleted_users and not user.enabled

@@ -24,7 +24,8 @@ def show_user(user: User, link: Link | None) -> schema.User:
             "name": (link.first_name, link.last_name) == (user.first_name, user.last_name),
             "emails": link.email == user.email,
         }
-        shown = link.sent | {name: value for name, value in shown.items() if not is_unchanged[name]}
+        changed = {name: value for name, value in shown.items() if not is_unchanged[name]}
+        shown = {"userName": user.name} | link.sent | changed
     active = None if link and link.active_is_removed else user.enabled
     meta = Meta(resource_type="User")
     return schema.User.model_validate(shown | {"id": str(user.id), "active": active, "meta": meta})
