@@ -6,6 +6,7 @@ from contextlib import suppress
 from pydantic import TypeAdapter, ValidationError
 
 from idbridge.clock import Clock
+from idbridge.gateway.scim import errors
 from idbridge.gateway.scim.records import USER, Link
 from idbridge.gateway.scim.store import Store
 from idbridge.messages.errors import ErrorCode
@@ -13,6 +14,7 @@ from idbridge.messages.fields import Name
 from idbridge.settings import Settings
 from idbridge.targets.failures import Refused, TransientError
 from idbridge.targets.inforouter.checks import check_user
+from idbridge.targets.inforouter.failures import Rejected
 from idbridge.targets.inforouter.full_lists import BRIEF_LIST, read_users
 from idbridge.targets.inforouter.members import MemberLists
 from idbridge.targets.inforouter.records import SYS, SYSADMIN, Group, User
@@ -56,6 +58,8 @@ class Directory:
                 return None
             if (user := await self._users.find(listed.name)) is None or user.id != id:
                 raise TransientError(f"the list of users and the account {listed.name!r} disagree")
+        if not self._shows(id, user.name) and self._is_provisioned(id):
+            raise errors.out_of_reach(f"The account {user.name!r}", "IDBRIDGE_PROTECTED_USERS")
         return self._note(user)
 
     async def user_named(self, login: str) -> User | None:
@@ -88,10 +92,21 @@ class Directory:
         groups = (group for group in await self._group_list.get() if not group.built_in)
         return sorted((each for each in groups if not protects(each.name, each.domain)), key=lambda g: g.id)
 
+    async def has_group(self, id: int, domain: str | None) -> bool:
+        """Protected or not."""
+        try:
+            return any(group.id == id for group in await self._scans.groups_in(domain))
+        except Rejected as refusal:
+            if refusal.not_found:
+                return False
+            raise
+
     async def members(self, group: Group) -> dict[int, str]:
         """Logins by id. They are asked for by the group's name, so check afterwards that it still has it."""
         users = (await with_tries(self._members.read, group)).users
-        return {id: login for id, login in users.items() if self._shows(id, login)}
+        return {
+            id: login for id, login in users.items() if self._shows(id, login) or self._is_provisioned(id)
+        }
 
     async def aclose(self) -> None:
         for reads in (self._user_list, self._group_list, self._scans, self._members, self._client):
@@ -111,6 +126,10 @@ class Directory:
     def _note(self, user: User) -> User | None:
         self._seen[user.id] = user
         return user if self._shows(user.id, user.name) else None
+
+    def _is_provisioned(self, id: int) -> bool:
+        link = self._store.index.link(USER, id)
+        return bool(link and not link.deleted)
 
     def _shows(self, id: int, login: str) -> bool:
         is_own = login.casefold() == (self._settings.inforouter_username or "").casefold()

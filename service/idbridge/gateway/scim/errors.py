@@ -30,6 +30,14 @@ def no_such(kind: str) -> SCIMException:
     return NotFoundException(detail=f"infoRouter has no {kind} with this id.")
 
 
+def out_of_reach(what: str, settings: str) -> SCIMException:
+    """Not a 404 or an empty list, which a provider takes for a leaver who is already gone."""
+    return InvalidValueException(
+        detail=f"{what} was provisioned and is still in infoRouter, but idbridge may no longer change it. "
+        f"Check its name against {settings}, or make the change in infoRouter."
+    )
+
+
 def changed_meanwhile(kind: str) -> SCIMException:
     return TryLater(f"Someone else changed the {kind} in infoRouter meanwhile. Send it again.", seconds=5)
 

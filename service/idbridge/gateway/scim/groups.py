@@ -31,6 +31,7 @@ from idbridge.targets.inforouter.records import Group
 #: Members are queued this many at a time, so that a request which runs out of time has made progress.
 BATCH = 500
 _EXISTS, _NAME, _MEMBER = "exists", "name", "member/"
+_SCOPE = "IDBRIDGE_PROTECTED_GROUPS, IDBRIDGE_FEED_GROUPS and IDBRIDGE_FEED_GROUP_DOMAIN"
 
 
 class GroupResources:
@@ -61,11 +62,13 @@ class GroupResources:
         return [sorted(each) for each in members]
 
     async def search(self, filter: ScimFilter[Any] | None, page: slice) -> tuple[int, list[schema.Group]]:
-        groups, demanded, matches = list((await self._followed()).values()), demands(filter), []
+        followed, demanded, matches, ids = await self._followed(), demands(filter), [], []
+        groups = list(followed.values())
         if filter is None:
             return len(groups), [self._show(group) for group in groups[page]]
         if "id" in demanded:
-            groups = [group for group in groups if str(group.id) == demanded["id"]]
+            ids = [id] if (id := read_id(demanded["id"])) else []
+            groups = [group for group in groups if group.id in ids]
         elif "externalid" in demanded:
             ids = self._store.index.with_external_id(GROUP, demanded["externalid"])
             groups = [group for group in groups if group.id in ids]
@@ -75,6 +78,8 @@ class GroupResources:
             # The group that was provisioned under this name comes first: the mapping may have changed.
             linked = [group for group in groups if group.id in ids and _is_called(self._show(group), asked)]
             groups = linked or [group for group in groups if group.name.casefold() == name.casefold()]
+        if not groups:
+            await self._require_gone([id for id in ids if id not in followed])
         for group in groups:
             shown = self._show(group)
             if names_attribute(filter, "members"):
@@ -99,7 +104,7 @@ class GroupResources:
             raise _taken(group) if group else errors.changed_meanwhile("group")
         if membership.wanted:
             await self._set_members(group, membership, self._sender.begin(f"{GROUP}/{group.id}"))
-        await self._store.put_link(GROUP, group.id, Link(version=1, name=group.name, sent=sent))
+        await self._link(group, sent)
         await changes.forget_kept()
         return self._show(group)
 
@@ -109,6 +114,8 @@ class GroupResources:
         """Members come first, so that a rename which fails does not keep anyone in the group."""
         membership, changes = Membership.read(operations), self._sender.begin(f"{GROUP}/{id}")
         group = await self._require(id)
+        if not self._store.index.link(GROUP, id):
+            await self._link(group, as_sent(self._show(group)))
         if membership:
             await self._set_members(group, membership, changes)
         if edit:
@@ -117,7 +124,7 @@ class GroupResources:
             # Okta repeats the name with every change, and the mapping may have changed since.
             is_renamed = wanted.display_name != self._show(group).display_name
             group = await self._rename(group, self._name(wanted) if is_renamed else group.name, changes)
-            await self._store.put_link(GROUP, id, Link(version=1, name=group.name, sent=sent))
+            await self._link(group, sent)
         return self._show(group)
 
     async def delete(self, id: int) -> None:
@@ -128,6 +135,7 @@ class GroupResources:
             if any(each.id == id for each in await self._directory.groups()):
                 raise errors.changed_meanwhile("group")
         elif not ((earlier := changes.earlier.get(_EXISTS)) and earlier.has_succeeded):
+            await self._require_gone([id])
             raise errors.no_such("group")
         await self._store.put_link(GROUP, id, None)
         await changes.forget_kept()
@@ -191,7 +199,19 @@ class GroupResources:
     async def _require(self, id: int) -> Group:
         if group := (await self._followed()).get(id):
             return group
+        await self._require_gone([id])
         raise errors.no_such("group")
+
+    async def _require_gone(self, ids: list[int]) -> None:
+        """Before a provider is told that there is no such group."""
+        for id in ids:
+            link = self._store.index.link(GROUP, id)
+            if link and await self._directory.has_group(id, link.domain):
+                raise errors.out_of_reach(f"The group {link.name!r}", _SCOPE)
+
+    async def _link(self, group: Group, sent: dict[str, Any]) -> None:
+        link = Link(version=1, name=group.name, domain=self._domain or "", sent=sent)
+        await self._store.put_link(GROUP, group.id, link)
 
     async def _require_same(self, groups: list[Group]) -> None:
         """What went by these names was about these groups."""

@@ -26,6 +26,8 @@ class Link(BaseModel):
     active_is_removed: bool = False
     #: The user was deleted through SCIM, and is hidden for as long as the account stays disabled.
     deleted: bool = False
+    #: A group's library, or empty for a global group.
+    domain: str = ""
 
 
 class OpenCommand(BaseModel):
