@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from scim2_models import InvalidPathException, InvalidSyntaxException, InvalidValueException
+from scim2_models import InvalidPathException, InvalidSyntaxException, InvalidValueException, SCIMException
 
 MAX_OPERATIONS = 100
 #: Of a request without its members.
@@ -44,18 +44,18 @@ def split(body: object, attribute: str, *, is_patch: bool) -> tuple[list[Operati
         rest = _without(body, attribute, "replace", taken)
         return [each for each in taken if each.value is not None], rest  # Null asserts nothing.
     operations = _lowered(body).get("operations")
-    if not isinstance(operations, list) or not all(isinstance(each, dict) for each in operations):
+    if not isinstance(operations, list):
         raise InvalidSyntaxException(detail="A PATCH needs `Operations`, a list of objects.")
-    left = []
-    for operation in map(_lowered, operations):
+    left: list[dict[str, Any] | None] = []
+    for operation in (_lowered(each) if isinstance(each, dict) else {} for each in operations):
         op, path, value = (
             str(operation.get("op")).lower(),
             operation.get("path"),
             operation.get("value", ABSENT),
         )
         if op not in ("add", "replace", "remove") or not isinstance(path, str | None):
-            raise InvalidSyntaxException(detail="An `op` must be add, replace or remove, and a `path` text.")
-        if path and not _CORE_SCHEMA.fullmatch(path):
+            left.append(None)  # `encoded` refuses it, once access has been taken away.
+        elif path and not _CORE_SCHEMA.fullmatch(path):
             if _without({path: value}, attribute, op, taken):
                 left.append(_without_passwords(operation))
         elif op == "remove" or not isinstance(value, dict):
@@ -73,6 +73,8 @@ def encoded(rest: dict[str, Any]) -> bytes:
             detail=f"Members apart, a request may have {MAX_OPERATIONS} operations "
             f"and {MAX_OTHER_BYTES:,} bytes."
         )
+    if isinstance(operations, list) and None in operations:
+        raise InvalidSyntaxException(detail="An `op` must be add, replace or remove, and a `path` text.")
     return text.encode()
 
 
@@ -94,23 +96,37 @@ class Membership:
     #: By id as it was sent, whether they are to be a member.
     wanted: dict[str, bool] = field(default_factory=dict)
     removes_others: bool = False
+    #: What is wrong with a part of it. That stops no other part.
+    problems: list[SCIMException] = field(default_factory=list)
 
     @classmethod
     def read(cls, operations: list[Operation]) -> "Membership":
         membership = cls()
         for operation in operations:
-            if operation.selector:
-                membership.wanted |= dict.fromkeys(_selected(operation), False)
-            elif operation.op == "remove" and operation.value is ABSENT:
-                membership = cls(removes_others=True)
-            elif operation.op == "replace":
-                membership = cls(dict.fromkeys(_listed(operation.value), True), removes_others=True)
-            else:  # Entra lists those to remove in `value`, which by the RFC would remove everyone.
-                membership.wanted |= dict.fromkeys(_listed(operation.value), operation.op == "add")
+            try:
+                membership._apply(operation)
+            except SCIMException as problem:
+                membership.problems.append(problem)
         return membership
 
     def __bool__(self) -> bool:
-        return bool(self.wanted or self.removes_others)
+        return bool(self.wanted or self.removes_others or self.problems)
+
+    def _apply(self, operation: Operation) -> None:
+        if operation.selector:
+            self.wanted |= dict.fromkeys(_selected(operation), False)
+        elif operation.op == "remove" and operation.value is ABSENT:
+            self.wanted, self.removes_others = {}, True
+        else:
+            ids = _listed(operation.value)
+            if operation.op == "replace" and None not in ids:  # An unreadable item may stand for anyone.
+                self.wanted, self.removes_others = {}, True
+            # Entra lists those to remove in `value`, which by the RFC would remove everyone.
+            self.wanted |= {id: operation.op != "remove" for id in ids if id is not None}
+            if None in ids:
+                raise InvalidValueException(
+                    detail="Each of `members` must be an object with a user's id in `value`."
+                )
 
 
 def _selected(operation: Operation) -> list[str]:
@@ -121,12 +137,10 @@ def _selected(operation: Operation) -> list[str]:
     return [term[1] or term[2] or "" for term in terms if term]
 
 
-def _listed(value: object) -> list[str]:
+def _listed(value: object) -> list[str | None]:
     items = value if isinstance(value, list) else [value]
     ids = [_lowered(item).get("value") if isinstance(item, dict) else None for item in items]
-    if not all(type(id) in (str, int) for id in ids):
-        raise InvalidValueException(detail="Each of `members` must be an object with a user's id in `value`.")
-    return list(map(str, ids))
+    return [str(id) if type(id) in (str, int) else None for id in ids]
 
 
 def _without(values: dict[str, Any], attribute: str, op: str, taken: list[Operation]) -> dict[str, Any]:

@@ -93,6 +93,8 @@ class GroupResources:
 
     async def create(self, wanted: schema.Group, operations: list[Operation]) -> schema.Group:
         membership, sent, name = Membership.read(operations), as_sent(wanted), self._name(wanted)
+        if membership.problems:
+            raise membership.problems[0]
         data = self._sender.data(GroupCreateRequested, group=name, domain=self._domain)
         changes = self._sender.begin(f"new {GROUP}/{name.casefold()}")
         group, is_ours = await changes.create(
@@ -141,13 +143,13 @@ class GroupResources:
         await changes.forget_kept()
 
     async def _set_members(self, group: Group, membership: Membership, changes: Changes) -> None:
-        """Removals come first, and a member that cannot be added stops no other."""
+        """Removals come first, and a member that cannot be changed stops no other."""
         began, members = self._sender.clock.monotonic(), await self._directory.members(group)
         await self._require_same([group])
         unsettled = {int(each.removeprefix(_MEMBER)) for each in changes.earlier if each.startswith(_MEMBER)}
         wanted = dict.fromkeys([*members, *unsettled], False) if membership.removes_others else {}
         wanted |= {id: joins for text, joins in membership.wanted.items() if (id := read_id(text))}
-        unknown = [text for text, joins in membership.wanted.items() if joins and not read_id(text)]
+        unknown, problems = [text for text in membership.wanted if not read_id(text)], [*membership.problems]
 
         async def change_for(id: int) -> Change | None:
             if (login := members.get(id)) is None and (user := await self._users.find(id, asked_at=began)):
@@ -162,18 +164,27 @@ class GroupResources:
             )
             return Change(f"{_MEMBER}{id}", data, is_made=wanted[id] == (id in members))
 
+        async def change_if_possible(id: int) -> Change | None:
+            try:
+                return await change_for(id)
+            except InvalidValueException as problem:
+                problems.append(problem)
+                return None
+
         queued = []
         for joins in (False, True):
             due = [
                 id for id in wanted if wanted[id] == joins and (joins != (id in members) or id in unsettled)
             ]
             for start in range(0, len(due), BATCH):
-                batch = await for_each(due[start : start + BATCH], change_for)
+                batch = await for_each(due[start : start + BATCH], change_if_possible)
                 queued += await changes.queue(list(filter(None, batch)))
         ended = [await self._store.ended(command) for command in queued]
         if ended:
             await self._require_same([group])
         raise_any_failure(ended)
+        if problems:
+            raise problems[0]
         if unknown:
             raise InvalidValueException(
                 detail=f"{len(unknown)} of the members are no infoRouter user, such as {unknown[0][:100]!r}. "
