@@ -183,7 +183,9 @@ def _as_scim_request(request: web.Request) -> ScimRequest:
     scheme = "https" if request.headers.get("X-Forwarded-Proto") == "https" else request.scheme
     host = request.host if request.host.isascii() and request.host.isprintable() else "localhost"
     path = request.path.removeprefix(ScimRoute.path)
-    return ScimRequest(request.method, f"{scheme}://{host}{ScimRoute.path}", path, dict(request.query))
+    # A filter that went unnoticed would match everyone, and a provider takes the first match.
+    query = {"filter" if name.lower() == "filter" else name: value for name, value in request.query.items()}
+    return ScimRequest(request.method, f"{scheme}://{host}{ScimRoute.path}", path, query)
 
 
 @contextmanager
