@@ -28,8 +28,8 @@ from idbridge.settings import Settings
 from idbridge.targets.branches import for_each
 from idbridge.targets.inforouter.records import Group
 
-#: Members are queued this many at a time, so that a request which runs out of time has made progress.
-BATCH = 500
+#: Members are queued in growing batches, so that a request which runs out of time has made progress.
+FIRST_BATCH, LARGEST_BATCH = 8, 500
 _EXISTS, _NAME, _MEMBER = "exists", "name", "member/"
 _SCOPE = "IDBRIDGE_PROTECTED_GROUPS, IDBRIDGE_FEED_GROUPS and IDBRIDGE_FEED_GROUP_DOMAIN"
 
@@ -176,8 +176,11 @@ class GroupResources:
             due = [
                 id for id in wanted if wanted[id] == joins and (joins != (id in members) or id in unsettled)
             ]
-            for start in range(0, len(due), BATCH):
-                batch = await for_each(due[start : start + BATCH], change_if_possible)
+            due.sort(key=unsettled.__contains__)  # A retry starts with those that it did not reach.
+            size = FIRST_BATCH
+            while due:
+                batch = await for_each(due[:size], change_if_possible)
+                due, size = due[size:], min(2 * size, LARGEST_BATCH)
                 queued += await changes.queue(list(filter(None, batch)))
         ended = [await self._store.ended(command) for command in queued]
         if ended:
