@@ -134,6 +134,12 @@ class Changes:
         )
         return commands
 
+    async def wait_for_queued(self) -> None:
+        """Not for one that Kafka may lack, which only the provider's retry would send."""
+        for command in self._seen:
+            if not self._is_unsent(command):
+                await self._store.ended(command)
+
     async def forget_kept(self) -> None:
         await self._store.put_commands([], drop=[each for each in self._open() if each.is_kept])
 

@@ -75,7 +75,7 @@ class UserResources:
         data = self._sender.data(
             UserOnboarded, user=login, authentication_source=source, if_unchanged=free, **profile
         )
-        changes = self._sender.begin(f"new {USER}/{login.casefold()}")
+        changes = self._begin_create(login)
         user, is_ours = await changes.create(
             Change(_EXISTS, data, is_kept=True),
             lambda: self._directory.user_named(login),
@@ -204,6 +204,8 @@ class UserResources:
     async def _named(self, name: str) -> list[User]:
         """The account that was provisioned under this name comes first: the mapping may have changed."""
         login = self._names.login(name)
+        # Else a provider would take a leaver for gone, whose account is yet to be made.
+        await self._begin_create(login).wait_for_queued()
         for id in self._store.index.with_name(USER, name, login):
             user = await self.find(id)
             if user and self._is_linked_by_name(user) and _same(self._show(user).user_name or "", name):
@@ -212,6 +214,9 @@ class UserResources:
         if user is None and name != login:
             user = await self._directory.user_named(name)
         return [user] if user and not self._is_deleted(user) else []
+
+    def _begin_create(self, login: str) -> Changes:
+        return self._sender.begin(f"new {USER}/{login.casefold()}")
 
     def _show(self, user: User) -> schema.User:
         return show_user(user, self._store.index.link(USER, user.id))
