@@ -103,7 +103,9 @@ def test_it_is_scraped_in_the_job_that_its_alerts_watch_and_keda_leaves_it_alone
     assert watched.items() <= named(release, "Service")["metadata"]["labels"].items()
     ours = [rule["expr"] for rule in rules if "Gateway" in rule["alert"]]
     assert len(ours) == 2
-    assert ours[0].endswith('\nor absent(idbridge_gateway_ready{namespace="identity", job="idbridge-gateway"})')
+    assert ours[0].endswith(
+        '\nor absent(idbridge_gateway_ready{namespace="identity", job="idbridge-gateway"})'
+    )
     assert all('{namespace="identity", job="idbridge-gateway"' in expr for expr in ours)
     assert named(release, "Deployment")["spec"]["replicas"] == 2
 

@@ -166,7 +166,7 @@ class Store:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._follow_own(own))
             tasks.create_task(self._follow_results(results))
-            tasks.create_task(self._tidy())
+            tasks.create_task(self._tidy(results))
             raise await self._connection.failure
 
     async def _restore(self, own: Scanner, results: Scanner) -> None:
@@ -216,7 +216,7 @@ class Store:
             if len(self._outcomes) > MOST_RESULTS + len(self.index.commands):
                 del self._outcomes[next(iter(self._outcomes))]
 
-    async def _tidy(self) -> None:
+    async def _tidy(self, results: Scanner) -> None:
         """Stores how commands ended, and drops those that can no longer run. Any replica may do it."""
         while True:
             await self._clock.sleep(TIDY_PAUSE)
@@ -230,3 +230,15 @@ class Store:
                 elif now.status is not stored.status:
                     ended.append(now.model_copy(update={"results_from": dict(self.results_position)}))
             await self.put_commands(ended, drop=over)
+            await self._require_same_partitions(results)
+
+    async def _require_same_partitions(self, results: Scanner) -> None:
+        """A result that is overdue may be in a partition that was added since we connected."""
+        overdue = self._clock.now() - self._settings.scim_wait
+        commands = map(self.with_result, self.index.commands.values())
+        if any(each.status is None and each.written_at < overdue for each in commands):
+            await results.refresh()
+            if results.partitions.get(self._topics.results) != len(self.results_position):
+                raise FatalError(
+                    f"The partitions of {self._topics.results} have changed, so it is read again."
+                )
