@@ -67,7 +67,7 @@ class GroupResources:
         if filter is None:
             return len(groups), [self._show(group) for group in groups[page]]
         if "id" in demanded:
-            ids = [id] if (id := read_id(demanded["id"])) else []
+            ids = [asked_id] if (asked_id := read_id(demanded["id"])) else []
             groups = [group for group in groups if group.id in ids]
         elif "externalid" in demanded:
             ids = self._store.index.with_external_id(GROUP, demanded["externalid"])
