@@ -201,6 +201,19 @@ async def test_a_user_whose_create_is_queued_is_not_said_to_be_absent(site):
         assert [each["id"] for each in await eventually(answer)] == [str(site.directory.user(login).id)]
 
 
+async def test_a_retried_delete_finds_its_own_work_before_the_result(site):
+    team, _ = team_of(site, 0)
+    gate = site.sim.faults.hold("after", operation="DeleteUsergroup")
+
+    async with gateway(site, scim_wait=1) as call:
+        try:
+            assert (await call("DELETE", f"/Groups/{team.id}"))[0] == 429
+            await gate.reached()
+            assert (await call("DELETE", f"/Groups/{team.id}"))[0] == 204
+        finally:
+            gate.release()
+
+
 async def test_results_are_read_from_partitions_that_were_added(site):
     account, results = site.directory.add_user(unique("kim")), site.stack.topics.results
     await site.service.stop()

@@ -136,9 +136,10 @@ class GroupResources:
             await changes.make([Change(_EXISTS, data, is_kept=True)])
             if any(each.id == id for each in await self._directory.groups()):
                 raise errors.changed_meanwhile("group")
-        elif not ((earlier := changes.earlier.get(_EXISTS)) and earlier.has_succeeded):
+        else:
             await self._require_gone([id])
-            raise errors.no_such("group")
+            if _EXISTS not in changes.earlier:  # Else this is a retry, which may be ahead of the result.
+                raise errors.no_such("group")
         await self._store.put_link(GROUP, id, None)
         await changes.forget_kept()
 
