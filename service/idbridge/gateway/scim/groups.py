@@ -8,9 +8,9 @@ from scim2_models import InvalidValueException, ScimFilter, UniquenessException
 
 from idbridge.gateway.scim import errors, schema
 from idbridge.gateway.scim.bodies import Membership, Operation, read_id
+from idbridge.gateway.scim.command_sender import Change, Changes, CommandSender, raise_any_failure
 from idbridge.gateway.scim.directory import Directory
 from idbridge.gateway.scim.filters import demands, names_attribute
-from idbridge.gateway.scim.outbox import Change, Changes, Outbox, raise_any_failure
 from idbridge.gateway.scim.records import GROUP, Link
 from idbridge.gateway.scim.store import Store
 from idbridge.gateway.scim.users import UserResources
@@ -28,9 +28,10 @@ from idbridge.settings import Settings
 from idbridge.targets.branches import for_each
 from idbridge.targets.inforouter.records import Group
 
-#: Members are queued this many at a time, so that a request which runs out of time has made progress.
-BATCH = 500
+#: Members are queued in growing batches, so that a request which runs out of time has made progress.
+FIRST_BATCH, LARGEST_BATCH = 8, 500
 _EXISTS, _NAME, _MEMBER = "exists", "name", "member/"
+_SCOPE = "IDBRIDGE_PROTECTED_GROUPS, IDBRIDGE_FEED_GROUPS and IDBRIDGE_FEED_GROUP_DOMAIN"
 
 
 class GroupResources:
@@ -39,9 +40,14 @@ class GroupResources:
     own_attribute = "members"
 
     def __init__(
-        self, settings: Settings, directory: Directory, store: Store, outbox: Outbox, users: UserResources
+        self,
+        settings: Settings,
+        directory: Directory,
+        store: Store,
+        sender: CommandSender,
+        users: UserResources,
     ) -> None:
-        self._directory, self._store, self._outbox, self._users = directory, store, outbox, users
+        self._directory, self._store, self._sender, self._users = directory, store, sender, users
         self._names, self._domain = Mapping(settings), settings.feed_group_domain
 
     async def get(self, id: int) -> schema.Group:
@@ -56,17 +62,24 @@ class GroupResources:
         return [sorted(each) for each in members]
 
     async def search(self, filter: ScimFilter[Any] | None, page: slice) -> tuple[int, list[schema.Group]]:
-        groups, demanded, matches = list((await self._followed()).values()), demands(filter), []
+        followed, demanded, matches, ids = await self._followed(), demands(filter), [], []
+        groups = list(followed.values())
         if filter is None:
             return len(groups), [self._show(group) for group in groups[page]]
         if "id" in demanded:
-            groups = [group for group in groups if str(group.id) == demanded["id"]]
+            ids = [asked_id] if (asked_id := read_id(demanded["id"])) else []
+            groups = [group for group in groups if group.id in ids]
         elif "externalid" in demanded:
             ids = self._store.index.with_external_id(GROUP, demanded["externalid"])
             groups = [group for group in groups if group.id in ids]
         elif "displayname" in demanded:
-            name = (self._names.group_name(demanded["displayname"]) or "").casefold()
-            groups = [group for group in groups if group.name.casefold() == name]
+            asked, name = demanded["displayname"], self._names.group_name(demanded["displayname"]) or ""
+            ids = self._store.index.with_name(GROUP, asked, name)
+            # The group that was provisioned under this name comes first: the mapping may have changed.
+            linked = [group for group in groups if group.id in ids and _is_called(self._show(group), asked)]
+            groups = linked or [group for group in groups if group.name.casefold() == name.casefold()]
+        if not groups:
+            await self._require_gone([id for id in ids if id not in followed])
         for group in groups:
             shown = self._show(group)
             if names_attribute(filter, "members"):
@@ -80,8 +93,10 @@ class GroupResources:
 
     async def create(self, wanted: schema.Group, operations: list[Operation]) -> schema.Group:
         membership, sent, name = Membership.read(operations), as_sent(wanted), self._name(wanted)
-        data = self._outbox.data(GroupCreateRequested, group=name, domain=self._domain)
-        changes = self._outbox.begin(f"new {GROUP}/{name.casefold()}")
+        if membership.problems:
+            raise membership.problems[0]
+        data = self._sender.data(GroupCreateRequested, group=name, domain=self._domain)
+        changes = self._sender.begin(f"new {GROUP}/{name.casefold()}")
         group, is_ours = await changes.create(
             Change(_EXISTS, data, is_kept=True),
             lambda: self._named(name),
@@ -90,8 +105,8 @@ class GroupResources:
         if group is None or not is_ours:
             raise _taken(group) if group else errors.changed_meanwhile("group")
         if membership.wanted:
-            await self._set_members(group, membership, self._outbox.begin(f"{GROUP}/{group.id}"))
-        await self._store.put_link(GROUP, group.id, Link(version=1, name=group.name, sent=sent))
+            await self._set_members(group, membership, self._sender.begin(f"{GROUP}/{group.id}"))
+        await self._link(group, sent)
         await changes.forget_kept()
         return self._show(group)
 
@@ -99,37 +114,43 @@ class GroupResources:
         self, id: int, operations: list[Operation], edit: Callable[[schema.Group], schema.Group] | None
     ) -> schema.Group:
         """Members come first, so that a rename which fails does not keep anyone in the group."""
-        membership, changes = Membership.read(operations), self._outbox.begin(f"{GROUP}/{id}")
+        membership, changes = Membership.read(operations), self._sender.begin(f"{GROUP}/{id}")
         group = await self._require(id)
+        if not self._store.index.link(GROUP, id):
+            await self._link(group, as_sent(self._show(group)))
         if membership:
             await self._set_members(group, membership, changes)
         if edit:
             wanted = edit(self._show(group))
             sent = as_sent(wanted)
-            group = await self._rename(group, self._name(wanted), changes)
-            await self._store.put_link(GROUP, id, Link(version=1, name=group.name, sent=sent))
+            # Okta repeats the name with every change, and the mapping may have changed since.
+            is_renamed = wanted.display_name != self._show(group).display_name
+            group = await self._rename(group, self._name(wanted) if is_renamed else group.name, changes)
+            await self._link(group, sent)
         return self._show(group)
 
     async def delete(self, id: int) -> None:
-        changes = self._outbox.begin(f"{GROUP}/{id}")
+        changes = self._sender.begin(f"{GROUP}/{id}")
         if group := (await self._followed()).get(id):
             data = GroupDeleteRequested(group=group.name, domain=self._domain)
             await changes.make([Change(_EXISTS, data, is_kept=True)])
             if any(each.id == id for each in await self._directory.groups()):
                 raise errors.changed_meanwhile("group")
-        elif not ((earlier := changes.earlier.get(_EXISTS)) and earlier.has_succeeded):
-            raise errors.no_such("group")
+        else:
+            await self._require_gone([id])
+            if _EXISTS not in changes.earlier:  # Else this is a retry, which may be ahead of the result.
+                raise errors.no_such("group")
         await self._store.put_link(GROUP, id, None)
         await changes.forget_kept()
 
     async def _set_members(self, group: Group, membership: Membership, changes: Changes) -> None:
-        """Removals come first, and a member that cannot be added stops no other."""
-        began, members = self._outbox.clock.monotonic(), await self._directory.members(group)
+        """Removals come first, and a member that cannot be changed stops no other."""
+        began, members = self._sender.clock.monotonic(), await self._directory.members(group)
         await self._require_same([group])
         unsettled = {int(each.removeprefix(_MEMBER)) for each in changes.earlier if each.startswith(_MEMBER)}
         wanted = dict.fromkeys([*members, *unsettled], False) if membership.removes_others else {}
         wanted |= {id: joins for text, joins in membership.wanted.items() if (id := read_id(text))}
-        unknown = [text for text, joins in membership.wanted.items() if joins and not read_id(text)]
+        unknown, problems = [text for text in membership.wanted if not read_id(text)], [*membership.problems]
 
         async def change_for(id: int) -> Change | None:
             if (login := members.get(id)) is None and (user := await self._users.find(id, asked_at=began)):
@@ -139,23 +160,35 @@ class GroupResources:
                 return None
             model = GroupMemberAddRequested if wanted[id] else GroupMemberRemoveRequested
             seen = SeenAccount(user_id=id)
-            data = self._outbox.data(
+            data = self._sender.data(
                 model, group=group.name, domain=self._domain, user=login, if_unchanged=seen
             )
             return Change(f"{_MEMBER}{id}", data, is_made=wanted[id] == (id in members))
+
+        async def change_if_possible(id: int) -> Change | None:
+            try:
+                return await change_for(id)
+            except InvalidValueException as problem:
+                problems.append(problem)
+                return None
 
         queued = []
         for joins in (False, True):
             due = [
                 id for id in wanted if wanted[id] == joins and (joins != (id in members) or id in unsettled)
             ]
-            for start in range(0, len(due), BATCH):
-                batch = await for_each(due[start : start + BATCH], change_for)
+            due.sort(key=unsettled.__contains__)  # A retry starts with those that it did not reach.
+            size = FIRST_BATCH
+            while due:
+                batch = await for_each(due[:size], change_if_possible)
+                due, size = due[size:], min(2 * size, LARGEST_BATCH)
                 queued += await changes.queue(list(filter(None, batch)))
         ended = [await self._store.ended(command) for command in queued]
         if ended:
             await self._require_same([group])
         raise_any_failure(ended)
+        if problems:
+            raise problems[0]
         if unknown:
             raise InvalidValueException(
                 detail=f"{len(unknown)} of the members are no infoRouter user, such as {unknown[0][:100]!r}. "
@@ -166,7 +199,7 @@ class GroupResources:
         is_made = name == group.name
         if is_made and _NAME not in changes.earlier:
             return group
-        data = self._outbox.data(GroupRenameRequested, group=group.name, domain=self._domain, new_name=name)
+        data = self._sender.data(GroupRenameRequested, group=group.name, domain=self._domain, new_name=name)
         if not is_made and (holder := await self._named(name)) and holder.id != group.id:
             raise _taken(holder)
         await changes.make([Change(_NAME, data, is_made, goal=name)])
@@ -181,7 +214,19 @@ class GroupResources:
     async def _require(self, id: int) -> Group:
         if group := (await self._followed()).get(id):
             return group
+        await self._require_gone([id])
         raise errors.no_such("group")
+
+    async def _require_gone(self, ids: list[int]) -> None:
+        """Before a provider is told that there is no such group."""
+        for id in ids:
+            link = self._store.index.link(GROUP, id)
+            if link and await self._directory.has_group(id, link.domain):
+                raise errors.out_of_reach(f"The group {link.name!r}", _SCOPE)
+
+    async def _link(self, group: Group, sent: dict[str, Any]) -> None:
+        link = Link(version=1, name=group.name, domain=self._domain or "", sent=sent)
+        await self._store.put_link(GROUP, group.id, link)
 
     async def _require_same(self, groups: list[Group]) -> None:
         """What went by these names was about these groups."""
@@ -204,6 +249,10 @@ class GroupResources:
                 "or change IDBRIDGE_FEED_GROUPS or IDBRIDGE_FEED_GROUP_PREFIX."
             )
         return name
+
+
+def _is_called(group: schema.Group, name: str) -> bool:
+    return (group.display_name or "").casefold() == name.casefold()
 
 
 def _taken(holder: Group) -> UniquenessException:

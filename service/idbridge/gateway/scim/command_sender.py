@@ -56,7 +56,7 @@ class Change:
         return digest(self.goal) if self.goal else self.command("").fingerprint()
 
 
-class Outbox:
+class CommandSender:
     def __init__(self, settings: Settings, store: Store, clock: Clock) -> None:
         self.settings, self.store, self.clock = settings, store, clock
 
@@ -82,8 +82,8 @@ class Outbox:
 class Changes:
     """One request's changes to one user or group."""
 
-    def __init__(self, outbox: Outbox, resource: str) -> None:
-        self._store, self._clock, self._is_dry_run = outbox.store, outbox.clock, outbox.settings.dry_run
+    def __init__(self, sender: CommandSender, resource: str) -> None:
+        self._store, self._clock, self._is_dry_run = sender.store, sender.clock, sender.settings.dry_run
         self._resource = resource
         self._seen = [self._store.with_result(each) for each in self._open()]
         #: By aspect, the latest.
@@ -135,6 +135,12 @@ class Changes:
             drop=[one for one in overtaken if one.id not in current],
         )
         return commands
+
+    async def wait_for_queued(self) -> None:
+        """Not for one that Kafka may lack, which only the provider's retry would send."""
+        for command in self._seen:
+            if not self._is_unsent(command):
+                await self._store.ended(command)
 
     async def forget_kept(self) -> None:
         await self._store.put_commands([], drop=[each for each in self._open() if each.is_kept])
