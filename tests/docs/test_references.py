@@ -9,6 +9,7 @@ import typer
 from idbridge.cli.main import app
 from idbridge.gateway.metrics import GatewayMetrics
 from idbridge.messages.errors import ErrorCode
+from idbridge.operations.letters import UNREADABLE
 from idbridge.settings import Settings
 from idbridge.settings.base import variable
 from idbridge.telemetry.metrics import Metrics
@@ -67,7 +68,7 @@ def test_the_runbook_has_a_remedy_for_every_error_code():
     entry = RUNBOOK.partition("\n## IdbridgeDeadLetters\n")[2]
     first_cells = "".join(re.findall(r"(?m)^\| (`.*?) \|", entry))
 
-    assert sorted(re.findall(r"`(\w+)`", first_cells)) == sorted(ErrorCode)
+    assert sorted(re.findall(r"`(\w+)`", first_cells)) == sorted([*ErrorCode, UNREADABLE])
 
 
 @pytest.mark.parametrize(

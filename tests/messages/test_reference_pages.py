@@ -10,6 +10,7 @@ from idbridge.messages.commands import COMMAND_TYPES, CommandData
 from idbridge.messages.errors import ErrorCode
 from idbridge.messages.fields import TransferKind
 from idbridge.messages.results import ResultData, Status
+from idbridge.operations.letters import UNREADABLE
 from tests.support.stack import PATIENCE
 from tests.support.worlds import InfoRouterWorld
 
@@ -32,7 +33,7 @@ def first_column(name, heading):
 
 
 def test_the_list_of_error_codes_is_the_whole_list():
-    assert first_column("commands.md", "Error codes") == set(ErrorCode)
+    assert first_column("commands.md", "Error codes") == {*ErrorCode, UNREADABLE}
 
 
 def test_each_command_is_listed_with_its_fields_and_its_result():

@@ -227,3 +227,16 @@ async def test_a_password_that_deletion_rejects_is_not_taken_for_a_dead_ticket(a
 
     assert (result["status"], result["error"]["code"]) == ("partial", "permission_denied")
     assert len(sim.calls_to("DeleteUser1")) == len(sim.tickets.issued) == 1
+
+
+async def test_after_a_wrong_successor_permissions_move_when_named(directory, bridge):
+    """The runbook's remedy, for a leaver who holds nothing that the server counts."""
+    directory.add_user("eve")
+    directory.give("eve", permissions={"/Finance": 3})
+
+    wrong = await offboard(bridge, user="eve", successor="nobody")
+    corrected = await offboard(bridge, user="eve")
+    named = await offboard(bridge, user="eve", transfer=["security_permissions"])
+
+    assert [each["status"] for each in (wrong, corrected, named)] == ["partial", "unchanged", "applied"]
+    assert (directory.user("eve").permissions, directory.user("bob").permissions) == ({}, {"/Finance": 3})
