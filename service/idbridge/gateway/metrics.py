@@ -18,14 +18,15 @@ class GatewayMetrics:
         )
         self.duration = Histogram(
             "idbridge_gateway_request_duration_seconds",
-            "From a request's headers to its answer, for callers who showed the secret.",
+            "The time from a request's headers to its answer, for callers who showed a valid secret.",
             ("route",),
             registry=registry,
             buckets=BUCKETS,
         )
         self.secret_uses = Counter(
             "idbridge_gateway_secret_uses_total",
-            "Requests that showed a valid secret, by its line in the setting.",
+            "Requests that showed a valid secret. The label `line` says which line of the "
+            "setting it was, so you can see when an old secret is no longer used.",
             ("route", "line"),
             registry=registry,
         )
@@ -36,14 +37,17 @@ class GatewayMetrics:
             registry=registry,
         )
         self.hook_waiting = Gauge(
-            "idbridge_gateway_hook_events_waiting", "Okta events held in memory for Kafka.", registry=registry
+            "idbridge_gateway_hook_events_waiting",
+            "Okta events that wait in memory until Kafka takes them.",
+            registry=registry,
         )
         self.ready = Gauge(
             "idbridge_gateway_ready", "0 while the route cannot do its work.", ("route",), registry=registry
         )
         self.scim_open_commands = Gauge(
             "idbridge_gateway_scim_open_commands",
-            "SCIM's commands that are `queued`, `held` or `failed`. Every instance counts them all.",
+            "Commands sent through SCIM that are `queued`, `held` or `failed`. Every instance "
+            "counts them all, so do not add the instances up.",
             ("state",),
             registry=registry,
         )

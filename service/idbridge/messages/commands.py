@@ -17,7 +17,7 @@ COMMAND_TYPES: dict[str, type["CommandData"]] = {}
 _User = Annotated[Name, Field(description="The user's login name.")]
 _NEW_NAME = "The name that the group gets."
 _SHOW_MEMBERS = "Whether others can see who is in the group."
-_STAYS = "Left out, it stays as it is."
+_STAYS = "If left out, it stays as it is."
 _ACCOUNT_FIELDS = ("user", "successor", "from_user", "to_user")
 
 
@@ -39,7 +39,9 @@ class SeenAccount(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     at: AwareDatetime | None = Field(
-        None, description="When the sender began to read it. A command that named it since is a change."
+        None,
+        description="When the sender began to read the account. A command that has named the account "
+        "since then counts as a change.",
     )
     user_id: int | None = Field(description="Its permanent id. Null if no account had the login.")
     enabled: bool | None = None
@@ -48,7 +50,11 @@ class SeenAccount(BaseModel):
     email: str | None = None
     group_ids: tuple[int, ...] | None = Field(None, description="The groups that it was in.")
     ignored_group_ids: tuple[int, ...] = Field((), description="Groups that it may have joined or left.")
-    saw_every_library: bool = Field(True, description="If not, it may be in further local groups.")
+    saw_every_library: bool = Field(
+        True,
+        description="Whether the sender could read every library. If not, the account may be in "
+        "further local groups.",
+    )
 
 
 def _an_object(seen: object) -> object:
@@ -69,10 +75,14 @@ class CommandData(BaseModel):
     locks_out: ClassVar[bool] = False  # Goes ahead of other commands until its account is disabled.
 
     target: TargetName = Field(TargetName.INFOROUTER, description="The system to change.")
-    company_id: Name | None = Field(None, description="Omnitracs only: overrides the configured company.")
-    dry_run: bool = Field(False, description="Read only, and answer with the steps that would be taken.")
+    company_id: Name | None = Field(
+        None, description="On Omnitracs, the company to use instead of the configured one."
+    )
+    dry_run: bool = Field(False, description="Change nothing, and answer with the steps that would be taken.")
     effective_at: AwareDatetime | None = Field(
-        None, description="When to run it, with an offset, such as 2027-03-05T17:00:00+01:00. Left out, now."
+        None,
+        description="When to run the command, with a UTC offset, such as 2027-03-05T17:00:00+01:00. "
+        "If left out, it runs now.",
     )
 
     @classmethod
@@ -111,7 +121,9 @@ class ConditionalCommand(CommandData):
     """A command with a `user`, which may depend on that account being as its sender saw it."""
 
     if_unchanged: Annotated[SeenAccount | None, BeforeValidator(_an_object)] = Field(
-        None, description="infoRouter only: the `user` as it was seen. If it has changed, the command fails."
+        None,
+        description="On infoRouter, the account of `user` as the sender saw it. If the account has "
+        "changed since, the command fails.",
     )
 
     def seen_account(self) -> SeenAccount | None:
@@ -178,7 +190,7 @@ class GroupUpdateRequested(GroupCommand):
     new_name: Name | None = Field(None, description=_NEW_NAME)
     description: Text | None = Field(None, description="The group's description. An empty text erases it.")
     limit_history: bool | None = Field(
-        None, description=f"Hide an asset's history from before it joined. {_STAYS}"
+        None, description=f"Hide the history that an asset had before it joined. {_STAYS}"
     )
     visible_to_unlimited_users: bool | None = Field(
         None, description=f"Whether unlimited users see the group. {_STAYS}"
@@ -232,8 +244,8 @@ class MembershipTransferRequested(CommandData):
     subcommand = "transfer-memberships"
     removes_members = True
 
-    from_user: Name = Field(description="The login of who has the memberships.")
-    to_user: Name = Field(description="The login of who gets them.")
+    from_user: Name = Field(description="The login of the user who has the memberships.")
+    to_user: Name = Field(description="The login of the user who gets the memberships.")
 
     def named_users(self) -> tuple[str, ...]:
         return (self.from_user, self.to_user)
@@ -247,11 +259,14 @@ class UserOffboarded(UserCommand):
     destructive = True
     locks_out = True
 
-    successor: Name | None = Field(None, description="The login of who takes over from the leaver.")
+    successor: Name | None = Field(None, description="The login of the user who takes over from the leaver.")
     transfer: tuple[TransferKind, ...] | None = Field(
-        None, max_length=100, description="What the successor gets, such as tasks. Left out, everything."
+        None,
+        max_length=100,
+        description="The kinds of things that the successor gets, such as tasks. If left out, they "
+        "get everything.",
     )
-    delete: bool = Field(False, description="Delete the account if nothing would be orphaned.")
+    delete: bool = Field(False, description="Delete the account, if nothing would be left without an owner.")
 
     def named_users(self) -> tuple[str, ...]:
         return (self.user, self.successor) if self.successor else (self.user,)
@@ -276,7 +291,8 @@ class UserOnboarded(UserCommand):
     last_name: Name = Field(description="The user's last name.")
     email: Text | None = Field(None, description="The user's e-mail address.")
     authentication_source: Name = Field(
-        description="Where the account signs in. No command takes a password."
+        description="The infoRouter authentication source that checks the account's password. No "
+        "command takes a password."
     )
     read_only: bool = Field(False, description="Make it a read-only account.")
     domains: tuple[Name, ...] = Field((), max_length=500, description="Libraries to join.")
@@ -385,7 +401,9 @@ class CommandCancelRequested(CommandData):
         min_length=1, serialization_alias="cancels_id", description="The id of the command to cancel."
     )
     command_source: Attribute | None = Field(
-        None, serialization_alias="cancels_source", description="Its source. Left out, the cancel's own."
+        None,
+        serialization_alias="cancels_source",
+        description="The source of the command to cancel. If left out, it is the cancel's own source.",
     )
 
     @model_validator(mode="after")

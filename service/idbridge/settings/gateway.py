@@ -22,33 +22,47 @@ def is_usable(secret: str, field: str) -> bool:
 
 
 class GatewaySettings(SettingsGroup):
-    gateway_host: str = Field("127.0.0.1", description="Where `idbridge gateway` listens for providers.")
-    gateway_port: int = Field(8090, ge=0, le=65535, description="Its port.")
+    gateway_host: str = Field(
+        "127.0.0.1", description="The address on which `idbridge gateway` listens for Okta and Entra."
+    )
+    gateway_port: int = Field(8090, ge=0, le=65535, description="The port on which it listens.")
     gateway_tls_cert_file: FilePath | None = Field(
-        None, description="Its certificate and chain, as PEM. Unset: plain HTTP, behind a proxy that has TLS."
+        None,
+        description="The gateway's certificate and chain, as PEM. If unset, it serves plain HTTP, and "
+        "needs a proxy that has TLS.",
     )
     gateway_tls_key_file: FilePath | None = Field(
-        None, description="The certificate's key, unencrypted. Unset: it is in the certificate's file."
+        None,
+        description="The certificate's key, unencrypted. If unset, the key is read from the "
+        "certificate's file.",
     )
     gateway_rate_limit: float = Field(
-        100, ge=1, description="Most requests a second per instance, for SCIM and for the hook each."
+        100,
+        ge=1,
+        description="The most requests that each instance takes in a second. SCIM and Okta's event "
+        "hook are counted separately.",
     )
     gateway_kafka_key: str = Field(
         "scim",
-        description="The Kafka key of the hook's events. The default is that of SCIM's commands.",
+        description="The Kafka key of the events from Okta's hook. The default is the key of SCIM's "
+        "commands, so that the two stay in order.",
     )
     scim_token: SecretStr | None = Field(
-        None, description="Turns on `/scim/v2`. At least 32 characters. Each line is a valid token."
+        None,
+        description="The bearer token for `/scim/v2`, of at least 32 characters. Setting it turns "
+        "SCIM on. If it has several lines, each is a valid token.",
     )
     scim_token_file: Path | None = None
     scim_authentication_source: str | None = Field(
-        None, description="Where accounts made through SCIM sign in."
+        None, description="The infoRouter authentication source at which accounts made through SCIM sign in."
     )
     scim_wait: float = Field(
         20, gt=0, le=55, description="How long a SCIM request waits for its commands before it answers 429."
     )
     okta_hook_secret: SecretStr | None = Field(
-        None, description="Turns on `/hooks/okta`. At least 16 characters. Each line is a valid secret."
+        None,
+        description="The secret for `/hooks/okta`, of at least 16 characters. Setting it turns the "
+        "hook on. If it has several lines, each is a valid secret.",
     )
     okta_hook_secret_file: Path | None = None
 

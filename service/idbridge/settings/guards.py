@@ -10,25 +10,38 @@ from idbridge.settings.base import CommaList, SettingsGroup
 
 
 class GuardSettings(SettingsGroup):
-    dry_run: bool = Field(False, description="Plan every command and change nothing.")
+    dry_run: bool = Field(
+        False, description="If true, every command only reports what it would do, and nothing is changed."
+    )
     brake_limit: int = Field(
         100,
         ge=0,
-        description="Deletions, offboardings and suspensions per partition per hour. 0 turns the brake off.",
+        description="How many group deletions, offboardings and suspensions a partition may run in an "
+        "hour before [the brake](guards.md#the-brake) holds further ones. 0 means no "
+        "limit.",
     )
     brake_removal_limit: int = Field(
-        0, ge=0, description="Member removals and membership transfers per partition per hour. 0: no limit."
+        0,
+        ge=0,
+        description="How many member removals and membership transfers a partition may run in an hour "
+        "before further ones are held. 0 means no limit.",
     )
-    protected_users: CommaList = Field((), description="Accounts that no command may change, as patterns.")
+    protected_users: CommaList = Field(
+        (), description="Patterns for the accounts that no command may change, such as `svc-*`."
+    )
     protected_groups: CommaList = Field(
-        (), description="Groups that no command may change, as patterns: `name` or `library/name`."
+        (),
+        description="Patterns for the groups that no command may change, each as `name` or `library/name`.",
     )
     allow_role_groups: bool = Field(
         False,
-        description="Let commands change who is in a built-in role group, and let successors inherit one.",
+        description="Whether commands may change who is in a built-in role group such as "
+        "`[Administrators]`, and successors may inherit one.",
     )
     missing_leaver_fails: bool = Field(
-        False, description="A leaver with no account is `failed`, not `unchanged`."
+        False,
+        description="If true, offboarding or suspending someone who has no account is `failed` rather "
+        "than `unchanged`.",
     )
 
     def protects_user(self, user: str) -> bool:

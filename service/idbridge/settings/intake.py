@@ -10,25 +10,40 @@ from idbridge.settings.base import CommaList, SettingsGroup
 
 class IntakeSettings(SettingsGroup):
     input_format: Literal["native", "okta", "entra"] = Field(
-        "native", description="What the commands topic holds."
+        "native",
+        description="Whether the commands topic holds only idbridge's own commands (`native`), or "
+        "also [the events of Okta or Entra](identity-providers.md).",
     )
     feed_groups: CommaList = Field(
-        (), description="The provider's groups to follow, as patterns. Unset: all that have the prefix."
+        (),
+        description="Patterns for the provider's groups whose changes are applied. If unset, that is "
+        "every group whose name has the prefix below.",
     )
-    feed_group_prefix: str = Field("", description="Stripped from the provider's group names.")
-    feed_group_domain: Name | None = Field(None, description="The library of those groups. Unset: global.")
+    feed_group_prefix: str = Field(
+        "",
+        description="A prefix that is removed from the provider's group names. With `IR-`, `IR-Sales` "
+        "becomes `Sales`.",
+    )
+    feed_group_domain: Name | None = Field(
+        None,
+        description="The infoRouter library that those groups belong to. If unset, they are global groups.",
+    )
     feed_strip_email_domains: CommaList = Field(
-        (), description="E-mail and Windows domains to strip from logins, in events and in imported lists."
+        (),
+        description="E-mail and Windows domains that are removed from logins, in events and in "
+        "imported lists. With `example.com`, `bob@example.com` becomes `bob`.",
     )
     feed_offboard_suspended: bool = Field(
         True, description="Whether a suspension in Okta offboards the user."
     )
     feed_suspend_instead: bool = Field(
         False,
-        description="A suspension in Okta, or a disabled account in Entra, suspends the user and keeps "
-        "their access. A deletion, or a deactivation in Okta, still offboards.",
+        description="If true, a suspension in Okta, or a disabled account in Entra, suspends the user "
+        "and keeps their access. A deletion, or a deactivation in Okta, still offboards.",
     )
     feed_follow_reactivations: bool = Field(
-        False, description="Enable the account of a user whom the provider activates again."
+        False, description="Whether to enable the account of a user whom the provider activates again."
     )
-    feed_follow_logins: bool = Field(False, description="Change a user's login when the provider does.")
+    feed_follow_logins: bool = Field(
+        False, description="Whether to change a user's login when the provider does."
+    )

@@ -26,39 +26,69 @@ class Topics:
 
 
 class KafkaSettings(KafkaSecuritySettings):
-    kafka_bootstrap_servers: str = Field("localhost:9092", description="Brokers, as host:port,host:port.")
-    kafka_group_id: str = Field("idbridge", description="The consumer group.")
-    kafka_topic_prefix: TopicName = Field("identity", description="The start of each topic's name.")
-    kafka_commands_topic: TopicName | None = Field(None, description="Overrides `<prefix>.commands`.")
-    kafka_results_topic: TopicName | None = Field(None, description="Overrides `<prefix>.results`.")
-    kafka_dead_letters_topic: TopicName | None = Field(None, description="Overrides `<prefix>.dead-letters`.")
-    kafka_journal_topic: TopicName | None = Field(None, description="Overrides `<prefix>.journal`.")
+    kafka_bootstrap_servers: str = Field(
+        "localhost:9092", description="The brokers to connect to, as host:port,host:port."
+    )
+    kafka_group_id: str = Field(
+        "idbridge", description="The consumer group in which the service's instances share the commands."
+    )
+    kafka_topic_prefix: TopicName = Field(
+        "identity", description="The start of the name of each [topic](topics.md), as in `identity.commands`."
+    )
+    kafka_commands_topic: TopicName | None = Field(
+        None, description="Another name for the topic `<prefix>.commands`."
+    )
+    kafka_results_topic: TopicName | None = Field(
+        None, description="Another name for the topic `<prefix>.results`."
+    )
+    kafka_dead_letters_topic: TopicName | None = Field(
+        None, description="Another name for the topic `<prefix>.dead-letters`."
+    )
+    kafka_journal_topic: TopicName | None = Field(
+        None, description="Another name for the topic `<prefix>.journal`."
+    )
     kafka_decisions_topic: TopicName | None = Field(
-        None, description="Overrides `<prefix>.decisions`, where `idbridge dlq` records replays and discards."
+        None,
+        description="Another name for the topic `<prefix>.decisions`, where `idbridge dlq` records "
+        "replays and discards.",
     )
     kafka_scheduled_topic: TopicName | None = Field(
-        None, description="Overrides `<prefix>.scheduled`, where commands wait for their `effective_at`."
+        None,
+        description="Another name for the topic `<prefix>.scheduled`, where commands wait for their "
+        "`effective_at`.",
     )
     kafka_scim_topic: TopicName | None = Field(
-        None, description="Overrides `<prefix>.scim`, where the gateway keeps what infoRouter cannot hold."
+        None,
+        description="Another name for the topic `<prefix>.scim`, where the gateway keeps the SCIM "
+        "data that infoRouter cannot hold.",
     )
     kafka_partitions: int = Field(
-        1, ge=1, description="Partitions of a commands topic that idbridge creates."
+        1, ge=1, description="How many partitions the commands topic gets, if idbridge creates it."
     )
     kafka_replication_factor: int | None = Field(
-        None, ge=1, description="Replicas of topics that idbridge creates. Unset: the brokers, at most 3."
+        None,
+        ge=1,
+        description="How many replicas a topic gets, if idbridge creates it. If unset, it gets one "
+        "for each broker, up to 3.",
     )
     kafka_session_timeout: float = Field(
-        30, ge=1, le=1800, description="A silent instance loses its partitions after this. Drain takes half."
+        30,
+        ge=1,
+        le=1800,
+        description="An instance that is silent for this long loses its partitions. When an instance "
+        "is stopped, its commands get half of this time to finish.",
     )
     kafka_stall_timeout: float = Field(
-        120, gt=0, description="The process ends when Kafka has stalled this long (at least three sessions)."
+        120,
+        gt=0,
+        description="The service exits when Kafka has not responded for this long, or for three "
+        "session timeouts if that is longer.",
     )
     kafka_max_idle_time: float = Field(
         540, ge=1, description="A connection to a broker is closed when it has been idle this long."
     )
     kafka_metadata_max_age: float = Field(
-        300, ge=1, description="The list of brokers and partitions is read again after this."
+        300, ge=1, description="How often the list of brokers and partitions is read again."
     )
     kafka_max_request_bytes: int = Field(
         16 * 2**20,
@@ -68,20 +98,22 @@ class KafkaSettings(KafkaSecuritySettings):
     journal_retention: float = Field(
         7 * 86400,
         ge=3600,
-        description="Retention of a journal topic that idbridge creates: the duplicate window.",
+        description="How long the journal keeps its entries, if idbridge creates that topic. A "
+        "command that is sent again within this time does not run again.",
     )
     dead_letter_retention: float = Field(
-        30 * 86400, ge=3600, description="Retention of a dead-letter topic that idbridge creates."
+        30 * 86400, ge=3600, description="How long dead letters are kept, if idbridge creates their topic."
     )
     results_retention: float = Field(
         400 * 86400,
         ge=3600,
-        description="Retention of a results topic that idbridge creates: how far `history` and `undo` reach.",
+        description="How long results are kept, if idbridge creates their topic. `history` and `undo` "
+        "reach back this far.",
     )
     index_dir: Path | None = Field(
         None,
         description="Where the command line keeps `idbridge-index`, its copy of the results and dead "
-        "letters. Unset: the user's cache folder, or else the temporary one.",
+        "letters. If unset, it uses the user's cache folder, or else the temporary one.",
     )
 
     @property

@@ -20,28 +20,37 @@ _IAM_LOGIN = ("kafka_aws_region",)
 
 class KafkaSecuritySettings(SettingsGroup):
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
-        "PLAINTEXT", description="How to talk to the brokers."
+        "PLAINTEXT", description="Whether connections to the brokers use TLS, a SASL login, both or neither."
     )
-    kafka_ssl_ca_file: CaFile | None = Field(None, description="The brokers' private CA, as PEM.")
-    kafka_ssl_cert_file: FilePath | None = Field(None, description="Client certificate for mutual TLS.")
-    kafka_ssl_key_file: FilePath | None = Field(None, description="That certificate's key.")
-    kafka_ssl_key_password: SecretStr | None = Field(None, description="That key's password.")
+    kafka_ssl_ca_file: CaFile | None = Field(
+        None,
+        description="The private certificate authority (CA) that signed the brokers' certificates, as PEM.",
+    )
+    kafka_ssl_cert_file: FilePath | None = Field(None, description="The client certificate for mutual TLS.")
+    kafka_ssl_key_file: FilePath | None = Field(None, description="The client certificate's key.")
+    kafka_ssl_key_password: SecretStr | None = Field(
+        None, description="The password of that key, if it is encrypted."
+    )
     kafka_ssl_key_password_file: Path | None = None
     kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"] = (
-        Field("PLAIN", description="How to log in.")
+        Field("PLAIN", description="How to log in, if the protocol uses SASL.")
     )
-    kafka_sasl_username: str | None = Field(None, description="For PLAIN and SCRAM.")
-    kafka_sasl_password: SecretStr | None = Field(None, description="For PLAIN and SCRAM.")
+    kafka_sasl_username: str | None = Field(None, description="The user name for PLAIN and SCRAM.")
+    kafka_sasl_password: SecretStr | None = Field(None, description="The password for PLAIN and SCRAM.")
     kafka_sasl_password_file: Path | None = None
-    kafka_oauth_token_url: WebAddress | None = Field(None, description="For OAUTHBEARER: the token endpoint.")
-    kafka_oauth_client_id: str | None = Field(None, description="For OAUTHBEARER.")
-    kafka_oauth_client_secret: SecretStr | None = Field(None, description="For OAUTHBEARER.")
-    kafka_oauth_client_secret_file: Path | None = None
-    kafka_oauth_scope: str | None = Field(None, description="For OAUTHBEARER: the scope to ask for.")
-    kafka_oauth_extensions: str | None = Field(
-        None, description="For OAUTHBEARER: SASL extensions, as name=value,name=value."
+    kafka_oauth_token_url: WebAddress | None = Field(
+        None, description="The endpoint that issues tokens for OAUTHBEARER."
     )
-    kafka_aws_region: str | None = Field(None, description="For AWS_MSK_IAM: the cluster's region.")
+    kafka_oauth_client_id: str | None = Field(None, description="The client id for OAUTHBEARER.")
+    kafka_oauth_client_secret: SecretStr | None = Field(
+        None, description="The client secret for OAUTHBEARER."
+    )
+    kafka_oauth_client_secret_file: Path | None = None
+    kafka_oauth_scope: str | None = Field(None, description="The scope that OAUTHBEARER asks for.")
+    kafka_oauth_extensions: str | None = Field(
+        None, description="SASL extensions for OAUTHBEARER, as name=value,name=value."
+    )
+    kafka_aws_region: str | None = Field(None, description="The cluster's region, for AWS_MSK_IAM.")
 
     @property
     def kafka_uses_tls(self) -> bool:

@@ -30,28 +30,43 @@ _Namespace = Annotated[str, _shaped(r"[A-Za-z][\w+.-]*:[\w./:#?=&~+-]+", "a URI"
 
 
 class OmnitracsSettings(SettingsGroup):
-    omnitracs_url: WebAddress | None = Field(None, description="The SOAP endpoint. Unset: no Omnitracs.")
-    omnitracs_username: _Login | None = Field(
-        None, description="The integration user: `USERID@COMPANYID`, or `USERID` if the company is set."
+    omnitracs_url: WebAddress | None = Field(
+        None,
+        description="The portal's SOAP endpoint, which is probably "
+        "`https://services.omnitracs.com/omasWebWS/services/OMASWebSvcs`. If unset, "
+        "Omnitracs is not used.",
     )
-    omnitracs_password: SecretStr | None = Field(None, description="Its password.")
+    omnitracs_username: _Login | None = Field(
+        None,
+        description="The login that idbridge uses, as `USERID@COMPANYID`. `USERID` is enough if "
+        "`IDBRIDGE_OMNITRACS_COMPANY_ID` is set.",
+    )
+    omnitracs_password: SecretStr | None = Field(None, description="That login's password.")
     omnitracs_password_file: Path | None = None
     omnitracs_company_id: _Company | None = Field(
-        None, description="The company, unless a command names one. Unset: the user's own."
+        None,
+        description="The company for commands that have no `company_id`. If unset, it is the login's "
+        "own company.",
     )
     omnitracs_namespace: _Namespace = Field(
         "http://websvcs.omaswebws", description="The operations' XML namespace."
     )
     omnitracs_group_url: WebAddress | None = Field(
-        None, description="The endpoint of the group operations, if they have their own."
+        None, description="The endpoint of the group operations, if it differs from `IDBRIDGE_OMNITRACS_URL`."
     )
     omnitracs_group_namespace: _Namespace | None = Field(
-        None, description="The namespace of the group operations, if they have their own."
+        None, description="The XML namespace of the group operations, if it differs from that of the others."
     )
-    omnitracs_concurrency: int = Field(4, ge=1, le=256, description="Most calls in flight per instance.")
-    omnitracs_rate_limit: float = Field(0, ge=0, description="Most calls a second per instance. 0: no limit.")
+    omnitracs_concurrency: int = Field(
+        4, ge=1, le=256, description="The most calls that each instance has under way at once."
+    )
+    omnitracs_rate_limit: float = Field(
+        0, ge=0, description="The most calls that each instance makes in a second. 0 means no limit."
+    )
     omnitracs_timeout: float = Field(30, gt=0, description="The longest that one call may take.")
-    omnitracs_ca_file: CaFile | None = Field(None, description="A private CA, as PEM.")
+    omnitracs_ca_file: CaFile | None = Field(
+        None, description="The private CA that signed the portal's certificate, as PEM."
+    )
 
     def omnitracs_account(self) -> tuple[str, str]:
         """The user id and the company that the service logs in with."""

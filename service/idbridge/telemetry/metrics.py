@@ -42,15 +42,23 @@ class Metrics:
             return Histogram(f"idbridge_{name}", meaning, labels, registry=registry, buckets=BUCKETS)
 
         self.commands = counter(
-            "commands_total", "Commands finished, without repeats.", "type", "target", "status"
+            "commands_total",
+            "Commands that have finished. A duplicate is not counted again.",
+            "type",
+            "target",
+            "status",
         )
         self.command_duration = histogram(
-            "command_duration_seconds", "From reading a command to its outcome.", "type", "target"
+            "command_duration_seconds", "The time from reading a command to its outcome.", "type", "target"
         )
         self.lockout = histogram(
-            "lockout_seconds", "From the time of a leaver's record to the account being disabled.", "target"
+            "lockout_seconds",
+            "The time from a leaver's Kafka record until the account is disabled.",
+            "target",
         )
-        self.duplicates = counter("duplicates_total", "Commands answered from the journal.")
+        self.duplicates = counter(
+            "duplicates_total", "Commands that came again, and got their stored result without running."
+        )
         self.dead_letters = counter("dead_letters_total", "Dead letters published, by error code.", "code")
         self.retries = counter("retries_total", "Tries repeated after a transient failure.", "target")
         self.missing_leavers = counter(
@@ -62,29 +70,45 @@ class Metrics:
             "skipped_events_total", "Provider events that were irrelevant, unsuccessful or stale.", "reason"
         )
         self.in_flight = gauge("commands_in_flight", "Commands being worked on.", "target")
-        self.buffered = gauge("commands_buffered", "Commands read and not finished.", "partition")
-        self.oldest_age = gauge(
-            "oldest_command_age_seconds", "Age of the oldest command not finished, or 0.", "partition"
+        self.buffered = gauge(
+            "commands_buffered", "Commands that have been read and have not finished.", "partition"
         )
-        self.lag = gauge("consumer_lag", "Records from the first unfinished one to the end.", "partition")
+        self.oldest_age = gauge(
+            "oldest_command_age_seconds",
+            "The age of the oldest unfinished command, or 0 if there is none.",
+            "partition",
+        )
+        self.lag = gauge(
+            "consumer_lag", "Records from the first unfinished one to the end of the partition.", "partition"
+        )
         self.paused = gauge(
             "consumer_paused", "1 while an outage or a full buffer stops reading.", "partition"
         )
         self.assigned_partitions = gauge("assigned_partitions", "Partitions that this instance owns.")
         self.brake_used = gauge(
-            "brake_used", "Deletions, offboardings and suspensions in the last hour.", "partition"
+            "brake_used",
+            "Group deletions, offboardings and suspensions that the brake counted in the last hour.",
+            "partition",
         )
-        self.brake_engaged = gauge("brake_engaged", "1 while further ones would be held.", "partition")
+        self.brake_engaged = gauge(
+            "brake_engaged",
+            "1 while the brake would hold a further deletion, offboarding or suspension.",
+            "partition",
+        )
         self.removal_brake_used = gauge(
-            "removal_brake_used", "Member removals and membership transfers in the last hour.", "partition"
+            "removal_brake_used",
+            "Member removals and membership transfers that their brake counted in the last hour.",
+            "partition",
         )
         self.removal_brake_engaged = gauge(
-            "removal_brake_engaged", "1 while further ones would be held.", "partition"
+            "removal_brake_engaged",
+            "1 while that brake would hold a further removal or transfer.",
+            "partition",
         )
         self.topic_problem = gauge(
             "commands_topic_problem",
-            "1 while it is `compacted` or blocked by an `open_transaction`, "
-            "and for a day after commands `expired` unread or it was `recreated`.",
+            "1 while the commands topic is `compacted` or blocked by an `open_transaction`. "
+            "Also 1 for a day after commands `expired` unread or the topic was `recreated`.",
             "partition",
             "problem",
         )
@@ -92,29 +116,42 @@ class Metrics:
             "scheduled_commands", "Scheduled commands that have not finished.", "partition"
         )
         self.scheduled_overdue = gauge(
-            "scheduled_overdue_seconds", "How late the oldest one that has not started is, or 0.", "partition"
+            "scheduled_overdue_seconds",
+            "How late the most overdue scheduled command that has not started is, or 0.",
+            "partition",
         )
         self.schedule_problem = gauge(
             "scheduled_topic_problem",
-            "1 while the topic holds commands and cannot be used, or is set wrongly, "
-            "and for a day after it lost any.",
+            "1 while the scheduled topic holds commands and cannot be used, or is set "
+            "wrongly. Also 1 for a day after it lost any commands.",
             "partition",
         )
         self.target_up = gauge(
             "target_up",
-            "0 while the target is down, refuses the login or fails every write. "
-            "Checked after a failure, and every 5 minutes.",
+            "0 while the target is down, refuses the login or fails every write, and otherwise 1.",
             "target",
         )
         self.login_refused = gauge("target_login_refused", "1 while the target refuses the login.", "target")
         self.calls = counter(
-            "target_calls_total", "HTTP calls: `2xx` to `5xx`, or `error`.", "target", "operation", "outcome"
+            "target_calls_total",
+            "HTTP calls to a target. The outcome is `2xx` to `5xx`, or `error` if no answer came.",
+            "target",
+            "operation",
+            "outcome",
         )
         self.call_duration = histogram(
-            "target_call_duration_seconds", "One HTTP call.", "target", "operation"
+            "target_call_duration_seconds",
+            "The time that one HTTP call to a target takes.",
+            "target",
+            "operation",
         )
         self.calls_in_flight = gauge("target_calls_in_flight", "HTTP calls under way.", "target")
-        build_info = gauge("build_info", "Always 1.", "version", "python")
+        build_info = gauge(
+            "build_info",
+            "Always 1. The labels give the versions of idbridge and Python.",
+            "version",
+            "python",
+        )
         build_info.labels(version("idbridge"), platform.python_version()).set(1)
 
     def start_at_zero(self, targets: Iterable[str]) -> None:
