@@ -81,7 +81,7 @@ class KafkaSettings(KafkaSecuritySettings):
     kafka_stall_timeout: float = Field(
         120,
         gt=0,
-        description="The service exits when Kafka has not responded for this long, or for three "
+        description="The service exits when its work with Kafka has stalled for this long, or for three "
         "session timeouts if that is longer.",
     )
     kafka_max_idle_time: float = Field(
