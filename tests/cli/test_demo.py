@@ -1,4 +1,4 @@
-"""The demo, as the README shows it and as a wheel delivers it."""
+"""The demo, as the tutorial shows it and as a wheel delivers it."""
 
 import asyncio
 import re
@@ -11,6 +11,7 @@ from pathlib import Path
 import httpx
 import pytest
 
+from tests.docs.transcripts import Terminal
 from tests.support.stack import eventually
 
 ROOT = Path(__file__).parents[2]
@@ -33,7 +34,7 @@ def run(*command, cwd):
 
 
 @pytest.mark.slow
-def test_a_wheel_installed_elsewhere_needs_no_broker_and_its_demo_prints_what_the_readme_shows(tmp_path):
+def test_a_wheel_installed_elsewhere_needs_no_broker_and_its_demo_prints_the_tutorials_text(tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     [wheel], scripts = tmp_path.glob("*.whl"), tmp_path / "venv" / "bin"
@@ -47,11 +48,12 @@ def test_a_wheel_installed_elsewhere_needs_no_broker_and_its_demo_prints_what_th
     output = run(scripts / "idbridge", "demo", cwd=tmp_path)
 
     assert (without_extra.returncode, "`demo` extra" in without_extra.stderr) == (1, True)
-    assert f"$ make demo\n{output}```" in (ROOT / "README.md").read_text()
+    assert f"```text\n{output}```" in (ROOT / "docs/tutorial.md").read_text()
 
 
 @pytest.mark.slow
-async def test_keep_stays_up_and_its_suggestion_works(tmp_path):
+async def test_keep_stays_up_and_its_suggestion_and_the_tutorial_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     demo = await asyncio.create_subprocess_exec(
         Path(sys.executable).with_name("idbridge"), "demo", "--keep", cwd=tmp_path, stdout=subprocess.PIPE
     )
@@ -69,6 +71,9 @@ async def test_keep_stays_up_and_its_suggestion_works(tmp_path):
             console = (await client.get(re.search(r"Console +(\S+)", output)[1], follow_redirects=True)).url
             for path, text in SHOWN_BY_THE_CONSOLE.items():
                 await eventually(partial(shows, client, console.join(path), text), 30)
+        broker = re.search(r"Kafka +(\S+),", output)[1]
+        terminal = Terminal({"IDBRIDGE_KAFKA_BOOTSTRAP_SERVERS": broker, "IDBRIDGE_INDEX_DIR": str(tmp_path)})
+        assert await terminal.follow("tutorial.md") == [1]
     finally:
         demo.terminate()
 

@@ -2,8 +2,6 @@
 
 import csv
 import json
-import re
-import shlex
 from datetime import UTC, datetime
 from io import StringIO
 
@@ -11,7 +9,7 @@ import pytest
 
 from idbridge.sandbox.brokers.process import free_port
 from idbridge.sandbox.inforouter import InfoRouterSimulator, seed_sample
-from tests.support.stack import ROOT, Stack
+from tests.support.stack import Stack
 
 
 @pytest.fixture
@@ -27,31 +25,6 @@ def offline(sim, tmp_path):
     stack = Stack(f"127.0.0.1:{free_port()}", tmp_path)
     stack.use_inforouter(sim)
     return stack
-
-
-async def test_the_page_shows_what_its_commands_print(stack, sim, tmp_path):
-    stack.use_inforouter(sim)
-    await stack.start()
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    blocks = re.findall(r"(?s)```console\n(.*?)```", (ROOT / "docs/reconciling.md").read_text())
-    codes = []
-
-    for step in re.split(r"(?m)^\$ ", "".join(blocks))[1:]:
-        line, _, shown = step.partition("\n")
-        program, *words = shlex.split(line)
-        if program == "cat":
-            output = (tmp_path / words[0]).read_text()
-        else:
-            code, output, errors = await stack.cli(*words)
-            assert errors == ""
-            codes.append(code)
-        assert re.fullmatch("(?s:.*)".join(map(re.escape, shown.split("...\n"))), output), output
-
-    assert codes == [0, 1, 1, 0, 0]
-    assert (tmp_path / "plan.jsonl").stat().st_mode & 0o077 == 0
-    suspension = json.loads((tmp_path / "plan.jsonl").read_text().splitlines()[0])
-    assert (await stack.cli("undo", suspension["id"], "--yes", "--wait"))[0] == 0
-    assert sim.directory.user("jdoe").enabled
 
 
 async def test_a_scheduled_leaver_is_no_difference_even_under_a_new_login(stack, sim):
