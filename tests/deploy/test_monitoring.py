@@ -64,7 +64,7 @@ async def exported(stack):
         service = await stack.start(input_format="okta")
         await stack.send_raw(json.dumps(SIGN_IN).encode())
         await scrape_and_stop(service, "feed", once="skipped_events_total")
-        gateway = await start_gateway(stack, scim_token=None)
+        gateway = await start_gateway(stack)
         await gateway.aclose()
         await scrape_and_stop(gateway.process, "gateway", once="gateway_ready")
         return samples
