@@ -260,14 +260,18 @@ def result_for_kim(status, partition=0, **fields):
 
 
 async def search_for_kim(result, age=0):
-    async def read(_):
+    async def spans(_topic, since_ms):
+        assert since_ms == pytest.approx((time.time() - 3600) * 1000, abs=60_000)
+
+    async def read(_topic, _spans):
         values = (None, b"[]", result.model_dump_json().encode())
         yield [SimpleNamespace(value=value, timestamp=(time.time() - age) * 1000) for value in values]
 
     settings = SimpleNamespace(journal_retention=3600, topics=SimpleNamespace(results="results"))
     command = Command(identity=Identity(id="1", source="hr"), data=UserOffboarded(user="kim", dry_run=True))
     answer = Answer("row 2", command, result_for_kim("planned", would_be="applied"), False, Status.APPLIED)
-    return await import_stored.mark_stored(SimpleNamespace(settings=settings, read=read), [answer]), answer
+    scanner = SimpleNamespace(settings=settings, spans=spans, read=read)
+    return await import_stored.mark_stored(scanner, [answer]), answer
 
 
 @pytest.mark.parametrize(

@@ -409,6 +409,23 @@ tests:
               runbook_url: docs/runbook.md#idbridgegatewayrefusing
       - {alertname: IdbridgeGatewayRefusing, eval_time: 75m}
 
+  - name: answers of "later" alert once no request succeeds any more
+    interval: 1m
+    input_series:
+      - series: idbridge_gateway_requests_total{job="idbridge-gateway", instance="a", route="scim", status="429"}
+        values: 0+1x100
+      - series: idbridge_gateway_requests_total{job="idbridge-gateway", instance="b", route="scim", status="200"}
+        values: 0+1x20 20x80
+    alert_rule_test:
+      - {alertname: IdbridgeGatewayRefusing, eval_time: 70m}
+      - alertname: IdbridgeGatewayRefusing
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: idbridge-gateway, route: scim, status: "429"}
+            exp_annotations:
+              summary: In the last hour, the gateway answered scim requests with 429.
+              runbook_url: docs/runbook.md#idbridgegatewayrefusing
+
   - name: wrong secrets alert once the right one is no longer shown
     interval: 1m
     input_series:

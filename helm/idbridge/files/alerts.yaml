@@ -215,6 +215,7 @@ groups:
           runbook_url: docs/runbook.md#idbridgegatewaydown
 
       # Anyone can cause a 401, so those count only while nobody shows a valid secret.
+      # A 429 is SCIM's usual way to say "later", so those count only while no request succeeds.
       - alert: IdbridgeGatewayRefusing
         expr: |
           sum by (namespace, job, route, status) (
@@ -223,6 +224,10 @@ groups:
             or (
               increase(idbridge_gateway_requests_total{job="idbridge-gateway", status="401"}[1h]) > 0
               unless on (namespace, job, route) increase(idbridge_gateway_secret_uses_total{job="idbridge-gateway"}[1h]) > 0
+            )
+            or (
+              increase(idbridge_gateway_requests_total{job="idbridge-gateway", status="429"}[1h]) > 0
+              unless on (namespace, job, route) increase(idbridge_gateway_requests_total{job="idbridge-gateway", status=~"2.."}[1h]) > 0
             )
           )
         labels: {severity: critical}
