@@ -20,7 +20,8 @@ class UserBadgeChangeRequested(UserCommand):
     doors: tuple[Name, ...] = ()
     temporary: bool = False
 
-from idbridge.cli import effects, main, sending
+from idbridge.cli import main, sending
+from idbridge.operations import effects
 from scripts import references
 """
 

@@ -31,6 +31,18 @@ async def test_a_later_command_that_holds_or_may_overtakes(script, left, status,
     assert await script.skipped(force=True) == {}
 
 
+async def test_creating_the_missing_group_overtakes_only_what_would_not_just_add_to_it(script):
+    missing = {"code": "group_not_found", "group": "Audit"}
+    await script.run("failed", "GroupMemberAddRequested", id="add", user="ann", **missing)
+    await script.run("failed", "GroupMemberAddRequested", id="refused", user="bob", group="Audit")
+    await script.run("failed", "GroupRenameRequested", id="rename", new_name="Other", **missing)
+    await script.run("applied", "GroupCreateRequested", group="audit")
+
+    assert list(await script.skipped()) == ["refused", "rename"]
+    await script.run("applied", "GroupDeleteRequested", group="Audit")
+    assert "Overtaken by GroupDeleteRequested" in (await script.skipped("add"))["add"]
+
+
 @pytest.mark.parametrize("end", [None, "cancelled", "applied"])
 async def test_a_scheduled_command_overtakes_only_once_it_has_run(script, left, end):
     rehire = {"id": "rehire", "user": "jdoe", "effective_at": "2020-01-01T00:00:00Z"}

@@ -11,8 +11,12 @@ from typing import NamedTuple
 
 from idbridge.messages.commands import (
     COMMAND_TYPES,
+    DomainMemberAddRequested,
     DomainMemberRemoveRequested,
+    GroupCreateRequested,
+    GroupMemberAddRequested,
     GroupMemberRemoveRequested,
+    UserOnboarded,
     UserSuspended,
 )
 from idbridge.messages.errors import ErrorCode
@@ -30,6 +34,7 @@ _DONE = {Status.APPLIED.value: "was applied", Status.UNCHANGED.value: "found not
 _HALF_DONE = "was partly applied"
 IN_DOUBT = "may have been applied"
 _REMOVALS = (GroupMemberRemoveRequested.__name__, DomainMemberRemoveRequested.__name__)
+_ADDITIONS = (GroupMemberAddRequested.__name__, DomainMemberAddRequested.__name__, UserOnboarded.__name__)
 
 
 class Key(NamedTuple):
@@ -112,7 +117,7 @@ class Timeline:
         for letter in reversed(letters):
             key = self._candidates[letter.id]
             if reason := self._ran_again(key, letter) or _later(
-                marks, key, self.first_position(letter), follows, only_takes=_only_takes(key, letter)
+                marks, key, self.first_position(letter), follows, letter
             ):
                 reasons[letter.id] = reason
             elif letter.id not in excluded:
@@ -158,9 +163,10 @@ def _later(
     key: Key,
     since: Position,
     follows: set[Key],
-    *,
-    only_takes: bool,
+    letter: Letter,
 ) -> str | None:
+    only_takes = _only_takes(key, letter)
+    lacks_group = key.type in _ADDITIONS and letter.code == ErrorCode.GROUP_NOT_FOUND
     for touch in sorted(conflicting_touches(key.touches)):
         for partition, latest_first in marks.get(touch, {}).items():
             for mark in latest_first:
@@ -172,7 +178,8 @@ def _later(
                 # One that is replayed after this letter still comes last, but cannot undo a deletion.
                 excused = mark.key in follows and (_destroys(mark.key) or not _destroys(key))
                 agrees = only_takes and _takes_access_away(mark.key, touch)
-                if mark.key != key and not excused and not agrees:
+                repairs = lacks_group and mark.key.type == GroupCreateRequested.__name__
+                if mark.key != key and not (excused or agrees or repairs):
                     return f"Overtaken by {mark.key.type} {mark.key.id!r}, which {mark.effect}."
     return None
 

@@ -9,6 +9,7 @@ from idbridge.console.pages.watch import STALE_AFTER, Source
 from idbridge.kafka.admin import admin_client
 from idbridge.sandbox.brokers.embedded import EmbeddedBroker
 from idbridge.sandbox.brokers.process import free_port
+from idbridge.sandbox.inforouter import InfoRouterSimulator
 from tests.console.pages.conftest import HastyClock
 from tests.operations.conftest import Script
 from tests.support.bridge import make_settings
@@ -39,8 +40,9 @@ async def test_without_kafka_every_page_says_so_and_nothing_is_exported(visit):
 
 async def test_green_ends_when_kafka_goes(tmp_path, visit):
     with EmbeddedBroker(tmp_path / "broker") as broker:
-        async with Stack(broker.address, tmp_path) as stack:
-            await stack.start(inforouter_url=f"http://127.0.0.1:{free_port()}", **LOGIN)
+        async with InfoRouterSimulator() as sim, Stack(broker.address, tmp_path) as stack:
+            stack.use_inforouter(sim)
+            await stack.start()
             console = await visit(**stack.settings)
             await console.showing("/", "idbridge is working")
             assert console.pages.problem is None
