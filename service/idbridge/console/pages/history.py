@@ -19,8 +19,8 @@ from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, chosen
 from idbridge.operations.audit import HEADINGS, audit_rows
 from idbridge.operations.choices import complete_id
 from idbridge.operations.history import Query, Search
-from idbridge.operations.index.letters import Conditions, stored_letters
-from idbridge.operations.index.results import Event, Filter, stored_results
+from idbridge.operations.index.letters import Conditions
+from idbridge.operations.index.results import Event, Filter
 from idbridge.operations.letters import WAITING, Letter
 from idbridge.operations.spreadsheets import csv_lines
 from idbridge.operations.subjects import Fields
@@ -48,7 +48,7 @@ async def search(site: Site, request: web.Request) -> web.Response:
     seen, text = site.snapshot(), request.query.get("q", "").strip()
 
     def read() -> tuple[list[tuple[str, str, int]], list[Event]]:
-        with stored_results(site.settings) as results:
+        with site.results() as results:
             if not text:
                 return [], list(islice(results.in_order(Filter(), newest_first=True), _LATEST))
             return results.names_starting(text.casefold(), _MOST_NAMES + 1), []
@@ -111,13 +111,13 @@ def _query(request: web.Request) -> tuple[dict[str, str], Query]:
 
 def _whole_id(site: Site, text: str) -> str:
     """The one command id that starts that way, or else the text."""
-    with stored_results(site.settings) as results:
+    with site.results() as results:
         return complete_id(text, results.ids_starting(text) if len(text) >= _SHORTEST_ID else ())
 
 
 @contextmanager
 def _searching(site: Site, seen: Snapshot, query: Query) -> Iterator[Search]:
-    with stored_results(site.settings) as results:
+    with site.results() as results:
         # A command may wait for longer than Kafka keeps the result that says so.
         words = [query.id, query.anything, *(each.name for each in Search(results, query).names)]
         by_word = seen.schedule.value.by_word if seen.schedule.value else {}
@@ -135,7 +135,9 @@ def _read(site: Site, seen: Snapshot, query: Query, paging: Paging) -> Timeline:
         events = list(islice(found.results(newest_first=True), paging.start, paging.stop + 1))
         queued, names = _queued(seen, found), found.names
         also_called = found.also_called
-        with stored_letters(site.settings, site.settings) as letters:
+    first, total = list[Letter](), 0
+    if seen.letters.value:  # Otherwise the page says that they are not known.
+        with site.letters() as letters:
             own = letters.find(Conditions().among("command_id", [query.id or query.anything or ""]))
             waiting = Conditions().among("state", [WAITING]).naming(names, [each.id for each in own])
             first = letters.find(waiting.among("type", LOCKOUTS), limit=_LETTERS)

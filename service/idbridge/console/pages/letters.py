@@ -18,8 +18,8 @@ from idbridge.engine.ports import FatalError
 from idbridge.kafka.admin import explained
 from idbridge.kafka.scan import open_scanner
 from idbridge.operations.choices import require_known
-from idbridge.operations.index.letters import Conditions, stored_letters
-from idbridge.operations.index.results import Event, stored_results
+from idbridge.operations.index.letters import Conditions
+from idbridge.operations.index.results import Event
 from idbridge.operations.letters import UNREADABLE, WAITING, Letter, with_records
 from idbridge.operations.selection import Selection
 from idbridge.operations.subjects import Names
@@ -45,13 +45,17 @@ async def show_one(site: Site, request: web.Request) -> web.Response:
     seen, id = site.snapshot(), request.query.get("id", "")
 
     def read() -> tuple[Letter, list[Event]]:
-        with stored_letters(site.settings, site.settings) as letters:
-            found = letters.find(Conditions().among("id", [id]))
+        found = []
+        if seen.letters.value:
+            with site.letters() as letters:
+                found = letters.find(Conditions().among("id", [id]))
         if not found:
             why = seen.letters.doubt or "Kafka no longer keeps it, or the address is incomplete."
             raise Refused(404, "No such dead letter is known", why)
         letter = found[0]
-        with stored_results(site.settings) as results:
+        if not seen.activity.value:
+            return letter, []
+        with site.results() as results:
             events = results.of_commands(filter(None, [letter.command_id]))
             return letter, [e for e in events if e["data"]["command_source"] == letter.command_source]
 
@@ -102,7 +106,7 @@ async def _find(site: Site, filters: dict[str, str], limit: int, skip: int) -> t
     )
 
     def read() -> tuple[list[Letter], int]:
-        with stored_letters(site.settings, site.settings) as letters:
+        with site.letters() as letters:
             conditions = selection.stored_conditions(letters, None if state == "any" else state)
             return letters.find(conditions, limit=limit, skip=skip), letters.count(conditions)
 

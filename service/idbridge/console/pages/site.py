@@ -1,6 +1,7 @@
 """What every page's handler is given, and what they all need from a request."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from aiohttp import web
@@ -11,6 +12,8 @@ from idbridge.console.pages.concerns import Snapshot
 from idbridge.console.pages.readings import Readings
 from idbridge.console.pages.rendering import render
 from idbridge.console.viewer import viewer_of
+from idbridge.operations.index.letters import Letters, stored_letters
+from idbridge.operations.index.results import Results, stored_results
 from idbridge.settings import Settings
 
 PAGE_SIZE = 50
@@ -36,6 +39,13 @@ class Site:
         return Snapshot(
             self.clock.now(), of.service.now(), of.letters.now(), of.schedule.now(), of.activity.now()
         )
+
+    def letters(self) -> AbstractContextManager[Letters]:
+        """An index that was deleted raises `FatalError`, and does not read as empty."""
+        return stored_letters(self.settings, self.settings, filled=True)
+
+    def results(self) -> AbstractContextManager[Results]:
+        return stored_results(self.settings, filled=True)
 
     def render(
         self, request: web.Request, template: str, *, status: int = 200, **values: object

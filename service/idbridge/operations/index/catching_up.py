@@ -50,6 +50,7 @@ async def catch_up(scanner: Scanner, database: Database, table: Table) -> Spans:
             continue
         except _Stale:
             with database.writing():
+                database.set_filled(False)
                 database.run(f"DELETE FROM {table.name}")
                 database.run("DELETE FROM last_read WHERE name = ?", table.name)
 

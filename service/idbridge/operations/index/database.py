@@ -43,6 +43,19 @@ class Database:
     def column(self, statement: str, *values: object) -> list[Any]:
         return [row[0] for row in self.run(statement, *values)]
 
+    @property
+    def is_filled(self) -> bool:
+        """Whether a catch-up has ended since the file was made, or a table was emptied."""
+        return bool(self.column("PRAGMA user_version")[0])
+
+    def set_filled(self, is_filled: bool) -> None:
+        if is_filled != self.is_filled:
+            self.run(f"PRAGMA user_version = {is_filled:d}")
+
+    def require_filled(self) -> None:
+        if not self.is_filled:
+            raise FatalError("The index is being built anew, so it may lack something. Try again shortly.")
+
     @contextmanager
     def writing(self) -> Iterator[None]:
         """A transaction, for which other processes wait. Never await within it."""

@@ -117,6 +117,7 @@ class Letters:
             with self._database.writing():
                 for content in contents:
                     self._settle(content)
+        self._database.set_filled(True)
 
     def find(self, conditions: Conditions, *, limit: int | None = None, skip: int = 0) -> list[Letter]:
         order = f"ORDER BY {_FIRST}, {_ORIGIN}"
@@ -164,13 +165,15 @@ class Letters:
 
 
 @contextmanager
-def stored_letters(settings: KafkaSettings, intake: IntakeSettings) -> Iterator[Letters]:
-    """As of the last catch-up. `intake` decides which command a provider's event stands for."""
+def stored_letters(settings: KafkaSettings, intake: IntakeSettings, *, filled: bool = False) -> Iterator[Letters]:
+    """As of the last catch-up, on which `filled` insists. `intake` decides what a provider's event means."""
     reading = intake.model_dump_json(include=set(IntakeSettings.model_fields))
     topics = (settings.topics.dead_letters, settings.topics.decisions)
     with open_database(
         settings, "letters", _SCHEMA, *topics, sorted(json.loads(reading).items())
     ) as database:
+        if filled:
+            database.require_filled()
         yield Letters(database, settings, intake)
 
 

@@ -81,7 +81,9 @@ class Results:
     async def catch_up(self, scanner: Scanner) -> Spans:
         """Returns the offsets that it now stands for."""
         scanner.require(self._table.topic)
-        return await catch_up(scanner, self._database, self._table)
+        spans = await catch_up(scanner, self._database, self._table)
+        self._database.set_filled(True)
+        return spans
 
     def in_order(self, only: Filter, name: Name | None = None, *, newest_first: bool) -> Iterator[Event]:
         """By time, then by their commands' offsets. The name's library is left to the caller."""
@@ -159,10 +161,12 @@ class Results:
 
 
 @contextmanager
-def stored_results(settings: KafkaSettings) -> Iterator[Results]:
-    """As of the last catch-up."""
+def stored_results(settings: KafkaSettings, *, filled: bool = False) -> Iterator[Results]:
+    """As of the last catch-up, on which `filled` insists."""
     topics = (settings.topics.results, settings.topics.commands)
     with open_database(settings, "results", _SCHEMA, *topics, _COMMON_TEXT.decode()) as database:
+        if filled:
+            database.require_filled()
         yield Results(database, settings)
 
 
