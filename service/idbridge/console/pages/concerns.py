@@ -137,6 +137,9 @@ def _of_activity(activity: Activity, now: float) -> Iterator[Concern]:
     if (oldest := max((age for _, age in ages), default=0)) > SLOW_COMMAND:
         text = f"The oldest has had no result for {oldest // 60:.0f} minutes."
         yield Concern("bad", "Commands are waiting too long", text)
+    if activity.has_more_queued:
+        text = f"Only its first {len(activity.queued):,} commands were read. A leaver may wait further back."
+        yield Concern("unknown", "The queue is too long to check", text)
     if missed := list(dict.fromkeys(event["data"]["user"] for event in activity.missed)):
         text = f"If the login is misspelt, the real account is still open: {_some(missed, len(missed))}."
         title = f"{count(len(missed), 'leaver')} not found in the last {MISSED_FOR_DAYS} days"
