@@ -137,6 +137,10 @@ def _of_activity(activity: Activity, now: float) -> Iterator[Concern]:
     if (oldest := max((age for _, age in ages), default=0)) > SLOW_COMMAND:
         text = f"The oldest has had no result for {oldest // 60:.0f} minutes."
         yield Concern("bad", "Commands are waiting too long", text)
+    if lost := activity.without_letter:
+        text = f"Send a new command, because Kafka no longer has the dead letter: {_some(lost, len(lost))}."
+        title = f"{count(len(lost), 'leaver')} failed, and may still have access"
+        yield Concern("bad", title, text, link("/history/timeline", user=lost[0]))
     if activity.has_more_queued:
         text = f"Only its first {len(activity.queued):,} commands were read. A leaver may wait further back."
         yield Concern("unknown", "The queue is too long to check", text)

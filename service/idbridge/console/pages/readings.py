@@ -16,12 +16,12 @@ from idbridge.messages.commands import COMMAND_TYPES
 from idbridge.messages.results import Status
 from idbridge.operations.group import committed_offsets, read_commits
 from idbridge.operations.history import is_answered, reach_of, uncommitted_commands
-from idbridge.operations.index.letters import Conditions, current_letters
-from idbridge.operations.index.results import Event, Filter, Results, stored_results
+from idbridge.operations.index.letters import Conditions, current_letters, stored_letters
+from idbridge.operations.index.results import Event, Filter, Results, milliseconds, stored_results
 from idbridge.operations.letters import WAITING, Letter
 from idbridge.operations.scheduled import ScheduledCommand, read_scheduled
 from idbridge.operations.status import ServiceStatus, read_status
-from idbridge.operations.subjects import Fields, names_in
+from idbridge.operations.subjects import Fields, Name, names_in
 from idbridge.operations.wording import missed_leaver
 from idbridge.settings import Settings
 
@@ -34,6 +34,7 @@ LEAVERS = "leavers"
 MISSED_FOR_DAYS = 7
 MOST_QUEUED = 5000
 _NAMED = 5
+_FAILED = [status for status in Status if status.is_dead_letter]
 #: Seconds. An owner commits every second, and this leaves room for clocks that differ.
 _SILENT_AFTER = 60
 _KEPT_FOR = 30
@@ -59,6 +60,8 @@ class Activity:
     charts: dict[str, Chart]
     #: The recent leavers who had no account, the latest first.
     missed: list[Event]
+    #: The recent leavers whose lockout failed, and whose dead letter is gone.
+    without_letter: list[str]
     reaches_back_to: str | None
     #: The commands with no result yet, each with when it was sent, in milliseconds.
     queued: list[tuple[Fields, int]]
@@ -151,6 +154,7 @@ class Readings:
                 committed,
                 await scanner.spans(self._settings.topics.commands),
                 await results.catch_up(scanner),
+                self.letters.now().current,
             )
             return await self._kept_activity.get(offsets, lambda: self._sum_up(scanner, results, committed))
 
@@ -165,10 +169,32 @@ class Readings:
         return Activity(
             charts={name: read_chart(results, period, now) for name, period in PERIODS.items()},
             missed=[e for e in results.in_order(idle, newest_first=True) if missed_leaver(e["data"])],
+            without_letter=self._without_letter(results, since),
             reaches_back_to=reach_of(results),
             queued=queued[:MOST_QUEUED],
             has_more_queued=len(queued) > MOST_QUEUED,
         )
+
+    def _without_letter(self, results: Results, since: int) -> list[str]:
+        reading = self.letters.now()
+        if reading.doubt or not reading.time:
+            return []  # The overview says that the letters are not known.
+        until = round((reading.time - _SILENT_AFTER) * 1000)  # A letter is written after its result.
+        failed = Filter(since=since, until=until, types=LOCKOUTS, statuses=_FAILED)
+        with stored_letters(self._settings, self._settings) as letters:
+            lost = {
+                event["data"]["user"]: milliseconds(event["time"])
+                for event in results.in_order(failed, newest_first=False)
+                if event["data"].get("user") and event["data"]["command_id"]
+                if not letters.count(Conditions().among("command_id", [event["data"]["command_id"]]))
+            }
+        return [user for user, time in lost.items() if not _was_locked_out(results, user, time)]
+
+
+def _was_locked_out(results: Results, user: str, since: int) -> bool:
+    done = Filter(since=since, types=LOCKOUTS, statuses=[Status.APPLIED, Status.UNCHANGED])
+    naming = results.in_order(done, Name("user", user.casefold(), ""), newest_first=True)
+    return any(event["data"]["user"].casefold() == user.casefold() for event in naming)
 
 
 @asynccontextmanager
