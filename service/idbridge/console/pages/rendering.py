@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,6 +19,7 @@ from idbridge.operations.wording import count, missed_leaver, printable, summary
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _UNITS = ((365 * 86400, "year"), (86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
+_CODE = re.compile("`((?:idbridge |kafka-|FEED_|effective_at)[^`]*)`")
 _ASSETS = {file.name: file.read_bytes() for file in Path(__file__).with_name("static").iterdir()}
 _VERSION = hashlib.sha256(b"".join(content for _, content in sorted(_ASSETS.items()))).hexdigest()[:12]
 
@@ -64,10 +66,8 @@ def _from_now(seconds: float) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """What stands in backticks becomes code."""
-    parts = printable(text).split("`")
-    if not len(parts) % 2:
-        return Markup.escape(printable(text))
+    """Our own commands and settings in backticks become code. Other backticks may be part of a name."""
+    parts = _CODE.split(printable(text))
     return Markup().join(Markup("<code>{}</code>").format(p) if n % 2 else p for n, p in enumerate(parts))
 
 
