@@ -8,6 +8,8 @@ from axe_playwright_python.async_playwright import Axe
 from playwright.async_api import expect
 
 from idbridge.kafka.sender import operator
+from idbridge.sandbox.brokers.process import free_port
+from tests.support.provider import Provider, oidc_settings
 
 ADD = "GroupMemberAddRequested"
 MARKUP = '"><img src=x onerror=alert(1)>{{7*7}}/../?a=b&c#%41\u202e'
@@ -147,3 +149,20 @@ async def test_the_overview_refreshes_itself_and_is_green_only_while_it_knows_th
 
     assert await console.process.stop() == 0
     await expect(tab.get_by_role("alert")).to_contain_text("This page is out of date")
+
+
+async def test_an_open_overview_signs_in_again_but_not_after_signing_out(start_console, browser):
+    async with Provider() as provider:
+        console = await start_console(**oidc_settings(provider.url, free_port()))
+        context = await browser.new_context()
+        overview, other = await context.new_page(), await context.new_page()
+        await overview.goto(console.url)
+        await expect(overview.locator(".viewer .name")).to_have_text("ann")
+
+        provider.claims["preferred_username"] = "ann again"
+        await context.clear_cookies()
+        await expect(overview.locator(".viewer .name")).to_have_text("ann again", timeout=15_000)
+
+        await other.goto(f"{console.url}/scheduled")
+        await press(other, "Sign out")
+        await expect(overview.locator("h1")).to_have_text("You have signed out")

@@ -1,10 +1,12 @@
 """No page reassures without a current reading, or hides a leaver who may still have access."""
 
 import asyncio
+import shutil
 from types import SimpleNamespace
 
 import pytest
 
+from idbridge.console.pages import readings, watch
 from idbridge.console.pages.watch import STALE_AFTER, Source
 from idbridge.kafka.admin import admin_client
 from idbridge.sandbox.brokers.embedded import EmbeddedBroker
@@ -44,6 +46,8 @@ async def test_green_ends_when_kafka_goes(tmp_path, visit):
             console = await visit(**stack.settings)
             await console.showing("/", "idbridge is working")
             assert console.pages.problem is None
+            empty = await console.get("/dead-letters")
+            assert (empty.is_green, empty.tree.xpath("//main/@data-refresh")) == (True, ["2"])
 
             broker.kill()
             console.clock.ahead = STALE_AFTER + 1  # A read that was under way fails only after a long wait.
@@ -120,3 +124,58 @@ async def test_leavers_who_failed_were_not_found_or_are_stuck_stand_out(script, 
     assert (await console.client.get("/history/timeline.csv?user=cho", headers={"Who": "ann"})).text.count(
         ",queued,"
     ) == 1
+
+
+async def test_an_index_that_is_deleted_does_not_read_as_empty(script, visit, tmp_path, monkeypatch):
+    await script.run("partial", "UserOffboarded", user="ada")
+    monkeypatch.setattr(watch, "PAUSE", 3600)
+    console = await visit(**script.stack.settings)
+    await console.showing("/history", "Offboard ada")
+    [letter] = (await console.showing("/dead-letters", "1 waiting letter")).tree.xpath("//tbody//a/@href")
+    paths = ("/dead-letters", letter, "/history", "/history/timeline?user=ada", "/history/timeline.csv?user=ada")
+
+    async def statuses():
+        return [(await console.client.get(path, headers={"Who": "ann"})).status_code for path in paths]
+
+    shutil.rmtree(tmp_path / "idbridge-index")
+
+    assert await statuses() == [503] * 5
+    assert "being built anew" in (await console.post("/dead-letters/discard", all="yes")).text
+    await console.pages._site.readings.refresh()
+    assert await statuses() == [200] * 5
+
+
+async def test_a_leaver_behind_a_long_queue_is_not_passed_over_in_silence(script, visit, monkeypatch):
+    monkeypatch.setattr(readings, "MOST_QUEUED", 1)
+    await script.send("GroupCreateRequested", group="Pilots")
+    await script.send("UserOffboarded", user="ada")
+    console = await visit(**script.stack.settings)
+
+    await console.showing("/", "A leaver may wait further back")
+
+
+async def test_a_leaver_whose_dead_letter_is_lost_stands_out_until_locked_out(script, visit):
+    for user in ("ada", "ben"):
+        await script.run("failed", "UserOffboarded", user=user)
+    await script.expire(script.stack.topics.dead_letters)
+    await script.run("applied", "UserOffboarded", user="BEN")
+    await script.run("applied", "UserOffboarded", user="dee", successor="ada")
+    await script.run("held", "UserSuspended", user="cho")
+    console = await visit(**script.stack.settings)
+
+    await console.showing("/", "no longer has the dead letter: ada.")
+
+
+async def test_a_dry_run_does_not_read_as_a_planned_leaver_and_backticks_stay_in_a_name(script, visit):
+    await script.run("planned", "UserOffboarded", user="ada", dry_run=True)
+    await script.send("UserSuspended", user="ada", dry_run=True)
+    await script.run("failed", "UserOffboarded", user="`ben`")
+    console = await visit(**script.stack.settings)
+
+    timeline = await console.showing("/history/timeline?user=ada", "Suspend ada")
+    overview = await console.showing("/", "waits as a dead letter")
+
+    assert "Offboard ada dry run" in timeline.text
+    assert "Suspend ada queued dry run" in timeline.text
+    assert "dead letter: `ben`." in overview.text
+    assert "idbridge run" in overview.texts("//code")

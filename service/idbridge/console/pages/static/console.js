@@ -37,6 +37,8 @@ async function refresh() {
   let isCurrent = false;
   try {
     const response = await fetch(location.href, { signal: AbortSignal.timeout(PATIENCE) });
+    // The session has ended, and only a whole page can go to the identity provider.
+    if (response.status === 401) location.reload();
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     const fresh = page.querySelector("main[data-refresh]");
     if (fresh) {
@@ -87,6 +89,11 @@ document.addEventListener("keydown", (event) => {
     search.focus();
   }
 });
+
+// Otherwise another tab's refresh would sign the person in again.
+const signOut = new BroadcastChannel("sign-out");
+signOut.onmessage = () => location.replace("/signed-out");
+document.querySelector("form[action='/sign-out']")?.addEventListener("submit", () => signOut.postMessage(""));
 
 window.addEventListener("pageshow", showTicks);
 showLocalTimes(document);
