@@ -11,12 +11,12 @@ from idbridge.console.pages.watch import STALE_AFTER, Source
 from idbridge.kafka.admin import admin_client
 from idbridge.sandbox.brokers.embedded import EmbeddedBroker
 from idbridge.sandbox.brokers.process import free_port
+from idbridge.sandbox.inforouter.simulator import InfoRouterSimulator
 from tests.console.pages.conftest import HastyClock
 from tests.operations.conftest import Script
 from tests.support.bridge import make_settings
 from tests.support.stack import Stack
 
-LOGIN = {"inforouter_username": "idbridge", "inforouter_password": "unused"}
 PAGES = ("/", "/dead-letters", "/history", "/history/timeline?user=ada", "/history/not-found", "/scheduled")
 REASSURING = ("Nothing needs you", "No dead letter waits", "Nothing is scheduled", "No fault")
 
@@ -41,8 +41,9 @@ async def test_without_kafka_every_page_says_so_and_nothing_is_exported(visit):
 
 async def test_green_ends_when_kafka_goes(tmp_path, visit):
     with EmbeddedBroker(tmp_path / "broker") as broker:
-        async with Stack(broker.address, tmp_path) as stack:
-            await stack.start(inforouter_url=f"http://127.0.0.1:{free_port()}", **LOGIN)
+        async with InfoRouterSimulator() as sim, Stack(broker.address, tmp_path) as stack:
+            stack.use_inforouter(sim)
+            await stack.start()
             console = await visit(**stack.settings)
             await console.showing("/", "idbridge is working")
             assert console.pages.problem is None
@@ -72,7 +73,8 @@ async def test_a_running_service_is_not_green_with_a_dead_target_or_without_its_
 
     async with admin_client(make_settings(**kafka_stack.settings)) as admin:
         await admin.delete_topics([kafka_stack.topics.scheduled])
-    without_topic = await console.showing("/", "no current reading of the scheduled commands")
+    # It is either missing, or this broker has made it anew with the wrong settings.
+    without_topic = await console.showing("/", f"Topic {kafka_stack.topics.scheduled} ")
     sim.faults.start_outage()
     await kafka_stack.send("UserOffboarded", user="ada")
 
@@ -132,7 +134,13 @@ async def test_an_index_that_is_deleted_does_not_read_as_empty(script, visit, tm
     console = await visit(**script.stack.settings)
     await console.showing("/history", "Offboard ada")
     [letter] = (await console.showing("/dead-letters", "1 waiting letter")).tree.xpath("//tbody//a/@href")
-    paths = ("/dead-letters", letter, "/history", "/history/timeline?user=ada", "/history/timeline.csv?user=ada")
+    paths = (
+        "/dead-letters",
+        letter,
+        "/history",
+        "/history/timeline?user=ada",
+        "/history/timeline.csv?user=ada",
+    )
 
     async def statuses():
         return [(await console.client.get(path, headers={"Who": "ann"})).status_code for path in paths]
@@ -178,4 +186,4 @@ async def test_a_dry_run_does_not_read_as_a_planned_leaver_and_backticks_stay_in
     assert "Offboard ada dry run" in timeline.text
     assert "Suspend ada queued dry run" in timeline.text
     assert "dead letter: `ben`." in overview.text
-    assert "idbridge run" in overview.texts("//code")
+    assert "idbridge run" in (await console.showing("/", "No instance is running")).texts("//code")
