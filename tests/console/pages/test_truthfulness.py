@@ -45,7 +45,7 @@ async def test_green_ends_when_kafka_goes(tmp_path, visit):
             stack.use_inforouter(sim)
             await stack.start()
             console = await visit(**stack.settings)
-            await console.showing("/", "idbridge is working")
+            await console.showing("/", "Nothing needs you")
             assert console.pages.problem is None
             empty = await console.get("/dead-letters")
             assert (empty.is_green, empty.tree.xpath("//main/@data-refresh")) == (True, ["2"])
@@ -69,7 +69,7 @@ async def test_a_running_service_is_not_green_with_a_dead_target_or_without_its_
 ):
     await kafka_stack.start()
     console = await visit(**kafka_stack.settings)
-    await console.showing("/", "idbridge is working")
+    await console.showing("/", "Nothing needs you")
 
     async with admin_client(make_settings(**kafka_stack.settings)) as admin:
         await admin.delete_topics([kafka_stack.topics.scheduled])
