@@ -9,6 +9,9 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+#: Seconds between two cancellations.
+_CLOSING_TIME = 1
+
 
 class Worker:
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
@@ -28,9 +31,17 @@ async def open_worker(name: str) -> AsyncIterator[Worker]:
     """At the end, what still runs is cancelled, and gets to close its connections."""
     loop, stopping = asyncio.new_event_loop(), asyncio.Event()
 
+    async def serve() -> None:
+        await stopping.wait()
+        # Again and again, because aiokafka and `wait_for` can swallow a cancellation.
+        while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks, timeout=_CLOSING_TIME)
+
     def run() -> None:
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
-            runner.run(stopping.wait())
+            runner.run(serve())
 
     thread = threading.Thread(target=run, name=name, daemon=True)
     thread.start()
