@@ -149,7 +149,8 @@ async def test_an_index_that_is_deleted_does_not_read_as_empty(script, visit, tm
 
     assert await statuses() == [503] * 5
     assert "being built anew" in (await console.post("/dead-letters/discard", all="yes")).text
-    await console.pages._site.readings.refresh()
+    for _ in range(2):  # The reading of the results needs the letters.
+        await console.pages._site.readings.refresh()
     assert await statuses() == [200] * 5
 
 

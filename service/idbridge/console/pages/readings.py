@@ -181,7 +181,7 @@ class Readings:
             return []  # The overview says that the letters are not known.
         until = round((reading.time - _SILENT_AFTER) * 1000)  # A letter is written after its result.
         failed = Filter(since=since, until=until, types=LOCKOUTS, statuses=_FAILED)
-        with stored_letters(self._settings, self._settings) as letters:
+        with stored_letters(self._settings, self._settings, filled=True) as letters:
             lost = {
                 event["data"]["user"]: milliseconds(event["time"])
                 for event in results.in_order(failed, newest_first=False)
