@@ -56,7 +56,10 @@ async def catch_up(
         while settle():
             database.freeze()
         if all(_holds(database, table, known) for table, (_, known) in zip(tables, read, strict=True)):
-            return [spans for spans, _ in read]
+            if database.is_filled:
+                return [spans for spans, _ in read]
+            with database.writing():
+                database.set_filled(True)
 
 
 def _holds(database: Database, table: Table, known: dict[int, _LastRead]) -> bool:
@@ -72,6 +75,7 @@ async def _level(scanner: Scanner, database: Database, table: Table) -> tuple[Sp
             continue
         except _Stale:
             with database.writing():
+                database.set_filled(False)
                 database.run(f"DELETE FROM {table.name}")
                 database.run("DELETE FROM last_read WHERE name = ?", table.name)
 

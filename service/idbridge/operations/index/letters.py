@@ -166,13 +166,17 @@ class Letters:
 
 
 @contextmanager
-def stored_letters(settings: KafkaSettings, intake: IntakeSettings) -> Iterator[Letters]:
-    """As of the last catch-up. `intake` decides which command a provider's event stands for."""
+def stored_letters(
+    settings: KafkaSettings, intake: IntakeSettings, *, filled: bool = False
+) -> Iterator[Letters]:
+    """As of the last catch-up, on which `filled` insists. `intake` decides what a provider's event means."""
     reading = intake.model_dump_json(include=set(IntakeSettings.model_fields))
     topics = (settings.topics.dead_letters, settings.topics.decisions)
     with open_database(
         settings, "letters", _SCHEMA, *topics, sorted(json.loads(reading).items())
     ) as database:
+        if filled:
+            database.require_filled()
         yield Letters(database, settings, intake)
 
 

@@ -161,10 +161,12 @@ class Results:
 
 
 @contextmanager
-def stored_results(settings: KafkaSettings) -> Iterator[Results]:
-    """As of the last catch-up."""
+def stored_results(settings: KafkaSettings, *, filled: bool = False) -> Iterator[Results]:
+    """As of the last catch-up, on which `filled` insists."""
     topics = (settings.topics.results, settings.topics.commands)
     with open_database(settings, "results", _SCHEMA, *topics, _COMMON_TEXT.decode()) as database:
+        if filled:
+            database.require_filled()
         yield Results(database, settings)
 
 
