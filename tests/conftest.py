@@ -1,5 +1,6 @@
 """Brokers for the tests. With IDBRIDGE_TEST_NO_SKIPS set, as in CI, a skipped test fails the run."""
 
+import gc
 import os
 
 import pytest
@@ -53,6 +54,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "kafka_missing" in item.fixturenames:
             item.add_marker(pytest.mark.broker)
+
+
+def pytest_collection_finish():
+    """As `idbridge run` does. Otherwise each collection goes through thousands of tests' objects."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_sessionfinish(session):

@@ -1,6 +1,5 @@
 """What the commands share. Anything slow to import is imported where it is used."""
 
-import gc
 import json
 import os
 import sys
@@ -136,7 +135,6 @@ def with_kafka(work: Callable[["Scanner"], Awaitable[T]]) -> T:
                 scanner.on_progress = report
                 return await work(scanner)
 
-    gc.set_threshold(50_000)  # A scan makes millions of short-lived objects, and no cycles.
     return run_async(connected(load_settings(KafkaSettings)))
 
 
