@@ -5,7 +5,6 @@ MAX_BODY_BYTES = 8 * 2**20
 MAX_NESTING = 32
 #: Also of a PATCH operation's path, which may hold a filter.
 MAX_FILTER_LENGTH = 1000
-MIN_PAGE_SIZE = 1
 MAX_PAGE_SIZE = 1000
 #: A burst may use this many seconds' worth of the rate at once.
 BURST_SECONDS = 10

@@ -7,7 +7,7 @@ from functools import partial
 from idbridge.clock import Clock
 from idbridge.gateway.metrics import GatewayMetrics
 from idbridge.gateway.scim.api import Api
-from idbridge.gateway.scim.command_sender import CommandSender
+from idbridge.gateway.scim.changes import ChangeSender
 from idbridge.gateway.scim.directory import Directory
 from idbridge.gateway.scim.groups import GroupResources
 from idbridge.gateway.scim.store import Store
@@ -29,7 +29,7 @@ async def open_scim(settings: Settings, clock: Clock, metrics: GatewayMetrics) -
     for state, statuses in _STATES.items():
         metrics.scim_open_commands.labels(state).set_function(partial(store.count, statuses))
     async with aclosing(Directory(settings, store, clock)) as directory, store.connected():
-        sender = CommandSender(settings, store, clock)
+        sender = ChangeSender(settings, store, clock)
         users = UserResources(settings, directory, store, sender)
         groups = GroupResources(settings, directory, store, sender, users)
         yield Api(settings, store, users, groups)

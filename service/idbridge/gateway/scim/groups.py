@@ -8,7 +8,7 @@ from scim2_models import InvalidValueException, ScimFilter, UniquenessException
 
 from idbridge.gateway.scim import errors, schema
 from idbridge.gateway.scim.bodies import Membership, Operation, read_id
-from idbridge.gateway.scim.command_sender import Change, Changes, CommandSender, raise_any_failure
+from idbridge.gateway.scim.changes import Change, Changes, ChangeSender, raise_any_failure
 from idbridge.gateway.scim.directory import Directory
 from idbridge.gateway.scim.filters import demands, names_attribute
 from idbridge.gateway.scim.records import GROUP, Link
@@ -44,7 +44,7 @@ class GroupResources:
         settings: Settings,
         directory: Directory,
         store: Store,
-        sender: CommandSender,
+        sender: ChangeSender,
         users: UserResources,
     ) -> None:
         self._directory, self._store, self._sender, self._users = directory, store, sender, users

@@ -9,7 +9,7 @@ from scim2_models import InvalidValueException, ScimFilter, TooManyException, Un
 
 from idbridge.gateway.scim import errors, schema
 from idbridge.gateway.scim.bodies import Operation, read_active, read_id
-from idbridge.gateway.scim.command_sender import Change, Changes, CommandSender
+from idbridge.gateway.scim.changes import Change, Changes, ChangeSender
 from idbridge.gateway.scim.directory import Directory
 from idbridge.gateway.scim.filters import demands
 from idbridge.gateway.scim.records import USER
@@ -38,7 +38,7 @@ class UserResources:
     #: Taken out of each request before the library sees it.
     own_attribute = "active"
 
-    def __init__(self, settings: Settings, directory: Directory, store: Store, sender: CommandSender) -> None:
+    def __init__(self, settings: Settings, directory: Directory, store: Store, sender: ChangeSender) -> None:
         self._settings, self._directory, self._store, self._sender = settings, directory, store, sender
         self._names = Mapping(settings)
 

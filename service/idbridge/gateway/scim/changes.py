@@ -56,7 +56,7 @@ class Change:
         return digest(self.goal) if self.goal else self.command("").fingerprint()
 
 
-class CommandSender:
+class ChangeSender:
     def __init__(self, settings: Settings, store: Store, clock: Clock) -> None:
         self.settings, self.store, self.clock = settings, store, clock
 
@@ -82,7 +82,7 @@ class CommandSender:
 class Changes:
     """One request's changes to one user or group."""
 
-    def __init__(self, sender: CommandSender, resource: str) -> None:
+    def __init__(self, sender: ChangeSender, resource: str) -> None:
         self._store, self._clock, self._is_dry_run = sender.store, sender.clock, sender.settings.dry_run
         self._resource = resource
         self._seen = [self._store.with_result(each) for each in self._open()]
