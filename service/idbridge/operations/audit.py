@@ -4,10 +4,9 @@ import json
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from idbridge.messages.commands import COMMAND_TYPES
 from idbridge.operations.history import QUEUED
 from idbridge.operations.index.results import Event
-from idbridge.operations.subjects import Fields, describe
+from idbridge.operations.subjects import LOCKOUTS, Fields, describe
 
 HEADINGS = (
     *("time", "status", "command", "target", "on", "user", "group", "library", "successor"),
@@ -56,8 +55,8 @@ def audit_row(event: Event) -> list[object]:
 
 def _had(data: Fields, name: str) -> object:
     """A list that was not read must not pass for an empty one, nor a part of one for the whole."""
-    model, before = COMMAND_TYPES.get(data["command_type"]), data.get("before") or {}
-    if not (model and model.locks_out and name in before):
+    before = data.get("before") or {}
+    if data["command_type"] not in LOCKOUTS or name not in before:
         return None
     if before[name] is None or f"read {name}" in (data.get("remaining") or ()):
         return _NOT_KNOWN

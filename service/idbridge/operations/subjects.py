@@ -14,6 +14,8 @@ Subject = tuple[str, ...]
 #: Each subject, and whether the command changes it (True) or only relies on it (False).
 Touches = frozenset[tuple[Subject, bool]]
 
+#: The commands that lock a leaver out.
+LOCKOUTS = [name for name, model in COMMAND_TYPES.items() if model.locks_out]
 _USER_FIELDS = ("user", "from_user", "to_user", "successor")
 _RECEIVERS = ("to_user", "successor")
 _STEPS_THAT_END_A_NAME = ("rename_group", "update_profile", "delete_group", "delete_user")

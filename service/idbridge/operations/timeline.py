@@ -24,7 +24,7 @@ from idbridge.messages.fields import TargetName
 from idbridge.messages.results import Status
 from idbridge.operations.decisions import Position
 from idbridge.operations.letters import Letter
-from idbridge.operations.subjects import Subject, Touches, conflicting_touches
+from idbridge.operations.subjects import LOCKOUTS, Subject, Touches, conflicting_touches
 
 #: For an event or a time that is not known. It sorts last, so doubt makes a command the later one.
 UNKNOWN = sys.maxsize
@@ -200,4 +200,4 @@ def _only_takes(key: Key, letter: Letter) -> bool:
     on_omnitracs = any(subject[0] == TargetName.OMNITRACS for subject, _ in key.touches)
     if key.type == UserSuspended.__name__ and on_omnitracs and letter.code != ErrorCode.BRAKE_ENGAGED:
         return False
-    return key.type in COMMAND_TYPES and COMMAND_TYPES[key.type].locks_out
+    return key.type in LOCKOUTS

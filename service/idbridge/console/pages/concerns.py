@@ -7,7 +7,6 @@ from typing import Any, Literal, NamedTuple
 from idbridge.console.pages.links import link
 from idbridge.console.pages.readings import (
     LEAVERS,
-    LOCKOUTS,
     MISSED_FOR_DAYS,
     Activity,
     Schedule,
@@ -17,6 +16,7 @@ from idbridge.console.pages.readings import (
 from idbridge.console.pages.watch import Reading
 from idbridge.messages.errors import ErrorCode
 from idbridge.operations.health import describe_target
+from idbridge.operations.subjects import LOCKOUTS
 from idbridge.operations.wording import count
 
 #: Seconds. As in the alerts IdbridgeSlowLockout and IdbridgeOldestCommandTooOld.

@@ -14,7 +14,7 @@ from idbridge.console.pages.acting import preview
 from idbridge.console.pages.changes import UndoCommand
 from idbridge.console.pages.concerns import Snapshot
 from idbridge.console.pages.links import link
-from idbridge.console.pages.readings import LOCKOUTS, MISSED_FOR_DAYS
+from idbridge.console.pages.readings import MISSED_FOR_DAYS
 from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, chosen_command
 from idbridge.operations.audit import HEADINGS, audit_rows
 from idbridge.operations.choices import complete_id
@@ -23,7 +23,7 @@ from idbridge.operations.index.letters import Conditions
 from idbridge.operations.index.results import Event, Filter
 from idbridge.operations.letters import WAITING, Letter
 from idbridge.operations.spreadsheets import csv_lines
-from idbridge.operations.subjects import Fields
+from idbridge.operations.subjects import LOCKOUTS, Fields
 
 #: The keys of a timeline's address, and what each looks for.
 _KEYS = {"user": "user", "group": "group", "library": "anything", "name": "anything", "id": "id"}

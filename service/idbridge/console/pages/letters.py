@@ -10,7 +10,7 @@ from aiokafka import ConsumerRecord
 
 from idbridge.console.pages.acting import preview
 from idbridge.console.pages.changes import DiscardLetters, ReplayLetters
-from idbridge.console.pages.readings import LEAVERS, LOCKOUTS
+from idbridge.console.pages.readings import LEAVERS
 from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, posted
 from idbridge.console.pages.watch import explain
 from idbridge.console.pages.words import CAUSES, COMMANDS, cause_of, command_name
@@ -22,7 +22,7 @@ from idbridge.operations.index.letters import Conditions
 from idbridge.operations.index.results import Event
 from idbridge.operations.letters import UNREADABLE, WAITING, Letter, with_records
 from idbridge.operations.selection import Selection
-from idbridge.operations.subjects import Names
+from idbridge.operations.subjects import LOCKOUTS, Names
 
 #: One preview takes this many. The rest wait for the next, and keep their order.
 MOST_CHOSEN = 1000

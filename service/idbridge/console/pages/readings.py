@@ -12,7 +12,6 @@ from idbridge.console.pages.chart import PERIODS, Chart, read_chart
 from idbridge.console.pages.watch import STALE_AFTER, Source, Watch
 from idbridge.console.pages.worker import Worker, open_worker
 from idbridge.kafka.scan import Scanner
-from idbridge.messages.commands import COMMAND_TYPES
 from idbridge.messages.results import Status
 from idbridge.operations.group import committed_offsets, read_commits
 from idbridge.operations.history import is_answered, reach_of, uncommitted_commands
@@ -21,15 +20,13 @@ from idbridge.operations.index.results import Event, Filter, Results, millisecon
 from idbridge.operations.letters import WAITING, Letter
 from idbridge.operations.scheduled import ScheduledCommand, read_scheduled
 from idbridge.operations.status import ServiceStatus, read_status
-from idbridge.operations.subjects import Fields, Name, names_in
+from idbridge.operations.subjects import LOCKOUTS, Fields, Name, names_in
 from idbridge.operations.wording import missed_leaver
 from idbridge.settings import Settings
 
 T = TypeVar("T")
 
-#: The commands that lock a leaver out.
-LOCKOUTS = [name for name, model in COMMAND_TYPES.items() if model.locks_out]
-#: In a filter by command type, it stands for those.
+#: In a filter by command type, it stands for `LOCKOUTS`.
 LEAVERS = "leavers"
 MISSED_FOR_DAYS = 7
 MOST_QUEUED = 5000

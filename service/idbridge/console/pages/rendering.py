@@ -12,9 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from idbridge.console.pages.links import link, timelines_of
-from idbridge.console.pages.readings import LOCKOUTS
 from idbridge.console.pages.words import cause_of, command_name, field_name
-from idbridge.operations.subjects import describe, fields_of
+from idbridge.operations.subjects import LOCKOUTS, describe, fields_of
 from idbridge.operations.wording import count, missed_leaver, printable, summary
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}

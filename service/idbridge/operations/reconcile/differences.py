@@ -10,6 +10,7 @@ from idbridge.intake.names import split_login
 from idbridge.intake.roster import PROFILE, Roster
 from idbridge.operations.reconcile.matching import Match, folded, match_people
 from idbridge.operations.scheduled import ScheduledCommand
+from idbridge.operations.subjects import LOCKOUTS
 from idbridge.settings import Settings
 from idbridge.settings.guards import matches
 from idbridge.targets.accounts import did_you_mean
@@ -36,7 +37,7 @@ class Kind(StrEnum):
 
 #: The scheduled commands that account for a difference.
 _AWAITED = {
-    Kind.NOT_ON_LIST: ("UserOffboarded", "UserSuspended"),
+    Kind.NOT_ON_LIST: tuple(LOCKOUTS),
     Kind.NO_ACCOUNT: ("UserOnboarded",),
     Kind.DISABLED: ("UserReactivated",),
 }

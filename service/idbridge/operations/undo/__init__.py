@@ -10,11 +10,10 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Self
 
 from idbridge.engine.ports import FatalError
-from idbridge.messages.commands import COMMAND_TYPES
 from idbridge.messages.envelope import Command
 from idbridge.messages.results import Status
 from idbridge.operations.letters import WAITING, Letter
-from idbridge.operations.subjects import Fields, describe
+from idbridge.operations.subjects import LOCKOUTS, Fields, describe
 from idbridge.operations.undo.dry_runs import CHECK_AGAIN, dry_runs_for, judge
 from idbridge.operations.undo.history import History, find_results, identity
 from idbridge.operations.undo.inverses import SOURCE, Inverse, State, title
@@ -145,7 +144,7 @@ class Undo:
         lockouts = {
             identity(data): data
             for data in self._history.later
-            if (model := COMMAND_TYPES.get(data["command_type"])) and model.locks_out
+            if data["command_type"] in LOCKOUTS
             if data["command_source"] != SOURCE and identity(data) != identity(self._history.latest)
         }
         return [data for command, data in lockouts.items() if self._waiting({command})]
