@@ -7,8 +7,9 @@ import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from idbridge.console.responses import Refusal, redirect
 from idbridge.console.sessions import Session
-from idbridge.console.sign_in import Refusal, SignIn, is_same, redirect
+from idbridge.console.sign_in import SignIn, is_same
 from idbridge.console.viewer import VIEWER, Viewer
 
 MAX_BODY, MAX_FIELDS = 2**20, 20_000

@@ -10,8 +10,9 @@ from yarl import URL
 from idbridge.clock import Clock
 from idbridge.console.claims import absent_claims, name_in, session_for
 from idbridge.console.provider import CALLBACK, Claims, Provider, ProviderError
+from idbridge.console.responses import Refusal, redirect
 from idbridge.console.sessions import Cookies
-from idbridge.console.sign_in import Refusal, SignIn, own_page, redirect
+from idbridge.console.sign_in import SignIn, own_page
 from idbridge.settings.console import LEAST_SESSION_SECRET, ConsoleSettings
 
 #: To get through the provider's pages.

@@ -9,14 +9,6 @@ from yarl import URL
 from idbridge.console.sessions import Cookies
 
 
-class Refusal(Exception):
-    """Becomes an error page. Anyone may see it, so it holds no data."""
-
-    def __init__(self, status: int, title: str, text: str) -> None:
-        super().__init__(title)
-        self.status, self.title, self.text = status, title, text
-
-
 class SignIn(ABC):
     cookies: Cookies
     can_sign_out: bool
@@ -36,10 +28,6 @@ class SignIn(ABC):
     @abstractmethod
     async def begin(self, request: web.Request) -> web.Response:
         """The answer to a request without a session. May raise `Refusal`."""
-
-
-def redirect(location: str) -> web.Response:
-    return web.Response(status=303, headers={"Location": location})
 
 
 def own_page(url: URL) -> str:

@@ -6,8 +6,9 @@ from aiohttp import web
 from yarl import URL
 
 from idbridge.clock import Clock
+from idbridge.console.responses import Refusal, redirect
 from idbridge.console.sessions import Cookies, Session
-from idbridge.console.sign_in import Refusal, SignIn, is_same, own_page, redirect
+from idbridge.console.sign_in import SignIn, is_same, own_page
 from idbridge.kafka.sender import operator
 from idbridge.targets.transport import is_loopback
 

@@ -12,7 +12,8 @@ from idbridge.console.pages import acting, history, letters, overview, scheduled
 from idbridge.console.pages.actions import open_actions
 from idbridge.console.pages.readings import open_readings
 from idbridge.console.pages.rendering import asset, refusal
-from idbridge.console.pages.site import Page, Refused, Site
+from idbridge.console.pages.site import Page, Site
+from idbridge.console.responses import Refusal
 from idbridge.engine.ports import FatalError
 from idbridge.operations.choices import WrongChoice
 from idbridge.settings import Settings
@@ -56,7 +57,7 @@ class Pages:
             problem = partial(self._site.render, request, "problem.html")
             try:
                 return await page(self._site, request)
-            except Refused as error:
+            except Refusal as error:
                 return problem(status=error.status, title=error.title, text=error.text)
             except WrongChoice as error:
                 return problem(status=400, title="That cannot be used", text=str(error))

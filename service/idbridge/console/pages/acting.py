@@ -4,7 +4,8 @@ from aiohttp import web
 
 from idbridge.console.pages.actions import PREVIEW_LIFE, Action
 from idbridge.console.pages.changes import Change
-from idbridge.console.pages.site import Refused, Site, posted
+from idbridge.console.pages.site import Site, posted
+from idbridge.console.responses import Refusal, redirect
 from idbridge.console.viewer import viewer_of
 from idbridge.operations.wording import printable
 
@@ -13,7 +14,7 @@ LONGEST_REASON = 500
 
 def preview(site: Site, request: web.Request, change: Change) -> web.Response:
     if site.actions.is_full:
-        raise Refused(429, "Too much is under way", "Wait for other changes to finish, and try again.")
+        raise Refusal(429, "Too much is under way", "Wait for other changes to finish, and try again.")
     return _go_to(site.actions.preview(change, viewer_of(request).name))
 
 
@@ -34,9 +35,9 @@ async def show(site: Site, request: web.Request) -> web.Response:
 async def confirm(site: Site, request: web.Request) -> web.Response:
     action, reason = _find(site, request), " ".join(await posted(request, "reason")).strip()
     if not action.confirmed and (hindrance := _hindrance(site, request, action)):
-        raise Refused(409, "Nothing was changed", hindrance)
+        raise Refusal(409, "Nothing was changed", hindrance)
     if len(reason) > LONGEST_REASON:
-        raise Refused(400, "Nothing was changed", f"Keep the reason within {LONGEST_REASON} characters.")
+        raise Refusal(400, "Nothing was changed", f"Keep the reason within {LONGEST_REASON} characters.")
     site.actions.confirm(action, printable(reason) or None)
     return _go_to(action)
 
@@ -58,9 +59,9 @@ def _find(site: Site, request: web.Request) -> Action:
             "It is old, or the console has restarted. Whatever was sent still runs, "
             "and the dead letters and the history show how it ended."
         )
-        raise Refused(404, "This preview is no longer known", text)
+        raise Refusal(404, "This preview is no longer known", text)
     return action
 
 
 def _go_to(action: Action) -> web.Response:
-    return web.Response(status=303, headers={"Location": f"/actions/{action.id}"})
+    return redirect(f"/actions/{action.id}")

@@ -8,6 +8,7 @@ from idbridge.console.pages.links import link
 from idbridge.console.pages.readings import (
     LEAVERS,
     MISSED_FOR_DAYS,
+    MOST_NAMED,
     Activity,
     Schedule,
     Service,
@@ -21,7 +22,6 @@ from idbridge.operations.wording import count
 
 #: Seconds. As in the alerts IdbridgeSlowLockout and IdbridgeOldestCommandTooOld.
 SLOW_LOCKOUT, SLOW_COMMAND = 60, 900
-_NAMED = 5
 
 Level = Literal["bad", "unknown", "warn", "good"]
 
@@ -160,5 +160,5 @@ def _of_schedule(schedule: Schedule) -> Iterator[Concern]:
 
 
 def _some(names: Iterable[object], total: int) -> str:
-    shown = [str(name or "(no readable name)") for name in names][:_NAMED]
+    shown = [str(name or "(no readable name)") for name in names][:MOST_NAMED]
     return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")

@@ -15,7 +15,8 @@ from idbridge.console.pages.changes import UndoCommand
 from idbridge.console.pages.concerns import Snapshot
 from idbridge.console.pages.links import link
 from idbridge.console.pages.readings import MISSED_FOR_DAYS
-from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, chosen_command
+from idbridge.console.pages.site import PAGE_SIZE, Paging, Site, chosen_command
+from idbridge.console.responses import Refusal, redirect
 from idbridge.operations.audit import HEADINGS, audit_rows
 from idbridge.operations.choices import complete_id
 from idbridge.operations.history import Query, Search
@@ -56,9 +57,9 @@ async def search(site: Site, request: web.Request) -> web.Response:
     names, latest = await asyncio.to_thread(read) if seen.activity.value else ([], [])
     if text and seen.activity.value:
         if [name for name, *_ in names] == [text.casefold()]:
-            return _redirect(link("/history/timeline", **{names[0][1]: text}))
+            return redirect(link("/history/timeline", **{names[0][1]: text}))
         if not names:  # It may be an id, a library's group, or a name that is only in the queue.
-            return _redirect(link("/history/timeline", name=await asyncio.to_thread(_whole_id, site, text)))
+            return redirect(link("/history/timeline", name=await asyncio.to_thread(_whole_id, site, text)))
     values = {"names": names[:_MOST_NAMES], "has_more": len(names) > _MOST_NAMES, "latest": latest}
     return site.render(request, "search.html", status=200, seen=seen, q=text, **values)
 
@@ -77,7 +78,7 @@ async def export(site: Site, request: web.Request) -> web.StreamResponse:
     """Written out in full first, so that a failure cannot leave a file that merely looks complete."""
     seen, (_, query) = site.snapshot(), _query(request)
     if seen.activity.doubt:
-        raise Refused(503, "The history is not current, so nothing was exported", seen.activity.doubt)
+        raise Refusal(503, "The history is not current, so nothing was exported", seen.activity.doubt)
 
     def write(file: IO[bytes]) -> None:
         with _searching(site, seen, query) as found:
@@ -103,7 +104,7 @@ async def preview_undo(site: Site, request: web.Request) -> web.Response:
 def _query(request: web.Request) -> tuple[dict[str, str], Query]:
     asked = {key: value for key in _KEYS if (value := request.query.get(key))}
     if len(asked) != 1:
-        raise Refused(400, "Whose history?", "Search for one person, group, library or command id.")
+        raise Refusal(400, "Whose history?", "Search for one person, group, library or command id.")
     [(key, name)], domain = asked.items(), request.query.get("domain")
     fields: dict[str, Any] = {_KEYS[key]: name, "domain": domain}
     return asked | ({} if domain is None else {"domain": domain}), Query(**fields)
@@ -144,7 +145,3 @@ def _read(site: Site, seen: Snapshot, query: Query, paging: Paging) -> Timeline:
             first += [e for e in letters.find(waiting, limit=_LETTERS) if e.command_type not in LOCKOUTS]
             total = letters.count(waiting)
     return Timeline(events[:PAGE_SIZE], len(events) > PAGE_SIZE, queued, also_called, first[:_LETTERS], total)
-
-
-def _redirect(address: str) -> web.Response:
-    return web.Response(status=303, headers={"Location": address})

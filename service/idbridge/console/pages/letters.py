@@ -11,9 +11,10 @@ from aiokafka import ConsumerRecord
 from idbridge.console.pages.acting import preview
 from idbridge.console.pages.changes import DiscardLetters, ReplayLetters
 from idbridge.console.pages.readings import LEAVERS
-from idbridge.console.pages.site import PAGE_SIZE, Paging, Refused, Site, posted
+from idbridge.console.pages.site import PAGE_SIZE, Paging, Site, posted
 from idbridge.console.pages.watch import explain
 from idbridge.console.pages.words import CAUSES, COMMANDS, cause_of, command_name
+from idbridge.console.responses import Refusal
 from idbridge.engine.ports import FatalError
 from idbridge.kafka.admin import explained
 from idbridge.kafka.scan import open_scanner
@@ -51,7 +52,7 @@ async def show_one(site: Site, request: web.Request) -> web.Response:
                 found = letters.find(Conditions().among("id", [id]))
         if not found:
             why = seen.letters.doubt or "Kafka no longer keeps it, or the address is incomplete."
-            raise Refused(404, "No such dead letter is known", why)
+            raise Refusal(404, "No such dead letter is known", why)
         letter = found[0]
         if not seen.activity.value:
             return letter, []
@@ -117,14 +118,14 @@ async def _chosen(site: Site, request: web.Request) -> tuple[list[str], int]:
     """The ticked letters, or all that wait and match the address's filters. And how many more there are."""
     if await posted(request, "all"):
         if doubt := site.snapshot().letters.doubt:
-            raise Refused(503, "The list of dead letters is not current", doubt)
+            raise Refusal(503, "The list of dead letters is not current", doubt)
         found, total = await _find(site, _filters(request) | {"state": WAITING}, MOST_CHOSEN, 0)
         ids = [letter.id for letter in found]
     else:
         ticked = list(dict.fromkeys(await posted(request, "id")))
         ids, total = ticked[:MOST_CHOSEN], len(ticked)
     if not ids:
-        raise Refused(400, "No dead letter was chosen", "Go back, and tick at least one that still waits.")
+        raise Refusal(400, "No dead letter was chosen", "Go back, and tick at least one that still waits.")
     return ids, total - len(ids)
 
 

@@ -30,7 +30,8 @@ T = TypeVar("T")
 LEAVERS = "leavers"
 MISSED_FOR_DAYS = 7
 MOST_QUEUED = 5000
-_NAMED = 5
+#: How many leavers a concern names.
+MOST_NAMED = 5
 _FAILED = [status for status in Status if status.is_dead_letter]
 #: Seconds. An owner commits every second, and this leaves room for clocks that differ.
 _SILENT_AFTER = 60
@@ -119,7 +120,7 @@ class Readings:
     async def _read_letters(self, scanner: Scanner) -> Waiting:
         leavers = Conditions().among("state", [WAITING]).among("type", LOCKOUTS)
         async with current_letters(scanner, self._settings) as letters:
-            return Waiting(letters.causes(), letters.count(leavers), letters.find(leavers, limit=_NAMED))
+            return Waiting(letters.causes(), letters.count(leavers), letters.find(leavers, limit=MOST_NAMED))
 
     async def _read_service(self, scanner: Scanner) -> Service:
         status, lately = await read_status(scanner, self._settings), self._clock.now() - _SILENT_AFTER

@@ -11,19 +11,13 @@ from idbridge.console.pages.actions import Actions
 from idbridge.console.pages.concerns import Snapshot
 from idbridge.console.pages.readings import Readings
 from idbridge.console.pages.rendering import render
+from idbridge.console.responses import Refusal
 from idbridge.console.viewer import viewer_of
 from idbridge.operations.index.letters import Letters, stored_letters
 from idbridge.operations.index.results import Results, stored_results
 from idbridge.settings import Settings
 
 PAGE_SIZE = 50
-
-
-class Refused(Exception):
-    """Ends a handler with a page that says why."""
-
-    def __init__(self, status: int, title: str, text: str) -> None:
-        self.status, self.title, self.text = status, title, text
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +65,7 @@ class Paging:
     def of(cls, request: web.Request) -> "Paging":
         text = request.query.get("page", "1")
         if not (text.isascii() and text.isdigit() and len(text) < 8 and int(text)):
-            raise Refused(400, "There is no such page", f"{text!r} is no page number.")
+            raise Refusal(400, "There is no such page", f"{text!r} is no page number.")
         return cls(int(text))
 
     @property
@@ -91,5 +85,5 @@ async def posted(request: web.Request, field: str) -> list[str]:
 def chosen_command(request: web.Request) -> tuple[str, str]:
     """Its id and source. They are in the address, because a form's field would not keep every character."""
     if not request.query.get("id") or "source" not in request.query:
-        raise Refused(400, "No command was chosen", "Go back, and choose one.")
+        raise Refusal(400, "No command was chosen", "Go back, and choose one.")
     return request.query["id"], request.query["source"]
