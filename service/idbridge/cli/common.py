@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 import typer
 
 from idbridge.cli.signals import INTERRUPTED
+from idbridge.operations.wording import DRY_RUN_IS_SET
 from idbridge.operations.wording import count as count
 from idbridge.operations.wording import printable as printable
 
@@ -89,7 +90,7 @@ def is_dry_run(flag: bool) -> bool:
     from idbridge.settings.guards import GuardSettings
 
     if not flag and load_settings(GuardSettings).dry_run:
-        say("IDBRIDGE_DRY_RUN is set, so this is a dry run and changes nothing.", stderr=True)
+        say(DRY_RUN_IS_SET, stderr=True)
         return True
     return flag
 

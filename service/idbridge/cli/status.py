@@ -7,7 +7,7 @@ from idbridge.cli.common import JsonOption, count, print_json, print_table, say,
 
 def status(as_json: JsonOption = False) -> None:
     """Show the running instances, the lag, what holds commands up, and the dead letters that wait."""
-    from idbridge.operations.health import describe_target
+    from idbridge.operations.health import describe_empty_group, describe_target
     from idbridge.operations.status import read_status
     from idbridge.settings import SettingsError
     from idbridge.settings.intake import IntakeSettings
@@ -23,7 +23,7 @@ def status(as_json: JsonOption = False) -> None:
     if found.members:
         say(f"Group {found.group} has {count(len(found.members), 'instance')} ({found.state}).")
     else:
-        say(f"Group {found.group} has no instance: nothing is applying commands. Start `idbridge run`.")
+        say(describe_empty_group(found.group))
     say(f"Topic {found.topic} has {count(found.lag, 'unfinished record')}.", "")
     if found.scheduled:
         say(f"{count(found.scheduled, 'command')} scheduled: see `idbridge scheduled`.", "")

@@ -8,7 +8,6 @@ from idbridge.cli.common import (
     ExitCode,
     YesOption,
     confirm,
-    count,
     fail,
     intake_settings,
     is_dry_run,
@@ -43,7 +42,7 @@ def undo(
     from idbridge.engine.ports import FatalError
     from idbridge.operations.undo import NotChecked, Undo
     from idbridge.operations.undo.topics import open_topics
-    from idbridge.operations.undo.wording import question
+    from idbridge.operations.undo.wording import cut_short, question
 
     kafka_settings()
     intake, dry_run = intake_settings(), is_dry_run(dry_run)
@@ -61,7 +60,7 @@ def undo(
                 report = await undo.carry_out(agreed, wait=wait)
         except BaseException:
             if undo.sent:
-                say(f"{count(len(undo.sent), 'command')} went already. Undo again to finish.", stderr=True)
+                say(cut_short(len(undo.sent)), stderr=True)
             raise
         print_report(agreed, report, len(undo.sent))
         if report.is_unfinished(wait=wait):

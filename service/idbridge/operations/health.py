@@ -35,7 +35,7 @@ async def why_commands_wait(
     group = scanner.settings.kafka_group_id
     _, members = await describe_group(scanner)
     if not members:
-        return [f"Group {group} has no instance: nothing is applying commands. Start `idbridge run`."]
+        return [describe_empty_group(group)]
     commits = {n: commit for n, commit in (await read_commits(scanner)).items() if partition in (None, n)}
     states = target_states(commits)
     return [describe_target(name, state) for name, state in states.items() if target in (None, name)]
@@ -47,6 +47,10 @@ def target_states(commits: Mapping[int, Commit]) -> dict[str, TargetState]:
         each.checkpoint for each in commits.values() if each.checkpoint and not each.checkpoint.is_final
     )
     return {name: state for checkpoint in current for name, state in checkpoint.targets.items()}
+
+
+def describe_empty_group(group: str) -> str:
+    return f"Group {group} has no instance: nothing is applying commands. Start `idbridge run`."
 
 
 def describe_target(name: str, state: TargetState) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+DRY_RUN_IS_SET = "IDBRIDGE_DRY_RUN is set, so this is a dry run and changes nothing."
 # Control characters, line and direction overrides, and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 

@@ -7,7 +7,7 @@ from idbridge.console.pages.changes import Change
 from idbridge.console.pages.site import Site, posted
 from idbridge.console.responses import Refusal, redirect
 from idbridge.console.viewer import viewer_of
-from idbridge.operations.wording import printable
+from idbridge.operations.wording import DRY_RUN_IS_SET, printable
 
 LONGEST_REASON = 500
 
@@ -45,7 +45,7 @@ async def confirm(site: Site, request: web.Request) -> web.Response:
 def _hindrance(site: Site, request: web.Request, action: Action) -> str | None:
     """Why this viewer cannot confirm it."""
     if site.settings.dry_run:
-        return "IDBRIDGE_DRY_RUN is set, so this is a dry run and changes nothing."
+        return DRY_RUN_IS_SET
     if viewer_of(request).name != action.by:
         return f"This is the preview of {action.by}. Ask for one of your own."
     if action.has_expired(site.clock.now()):

@@ -22,7 +22,7 @@ from idbridge.operations.subjects import Fields
 from idbridge.operations.undo import Undo
 from idbridge.operations.undo.plan import Plan
 from idbridge.operations.undo.topics import open_topics
-from idbridge.operations.undo.wording import notes, question, totals
+from idbridge.operations.undo.wording import cut_short, notes, question, totals
 from idbridge.operations.wording import count
 from idbridge.settings.intake import IntakeSettings
 
@@ -175,7 +175,7 @@ class UndoCommand(Change):
             try:
                 self.report = await undo.carry_out(self.plan, wait=True)
             finally:
-                self.totals = f"{count(len(undo.sent), 'command')} went already. Undo again to finish."
+                self.totals = cut_short(len(undo.sent))
         self.totals = totals(self.plan, self.report, len(undo.sent))
 
 

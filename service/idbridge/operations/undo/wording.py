@@ -25,6 +25,10 @@ def question(plan: Plan) -> str:
     return " and ".join(part for part, number in parts.items() if number).capitalize() + "?"
 
 
+def cut_short(sent: int) -> str:
+    return f"{count(sent, 'command')} went already. Undo again to finish."
+
+
 def totals(agreed: Plan, report: Plan, sent: int) -> str:
     states = ", ".join(f"{len(found)} {state}" for state in State if (found := report.having(state)))
     discarded = f" Discarded {count(len(agreed.letters), 'dead letter')}." if agreed.letters else ""
