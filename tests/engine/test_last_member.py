@@ -92,3 +92,18 @@ async def test_the_last_person_in_a_group_counts_on_an_earlier_addition(sim, bri
     joining = ("GroupMemberAddRequested", {"user": "ben", "group": "X"})
 
     assert await run_with_the_first_slow(sim, bridge, joining, second) == ["applied", "applied"]
+
+
+async def test_an_onboarding_does_not_rely_on_a_group_that_is_being_deleted(sim, bridge):
+    cho = {"first_name": "Cho", "last_name": "Park"}
+    sim.directory.add_user("cho", **cho)
+    sim.directory.add_group("Staff", members=["cho"])
+    sim.directory.add_library("Wiki", members=["ada"], member_groups=["Staff"])
+    onboard = {"user": "cho", "authentication_source": "LDAP", "domains": ["Wiki"], **cho}
+
+    statuses = await run_with_the_first_slow(
+        sim, bridge, ("GroupDeleteRequested", {"group": "Staff"}), ("UserOnboarded", onboard)
+    )
+
+    assert statuses == ["applied", "applied"]
+    assert "cho" in sim.snapshot()["libraries"]["Wiki"]["members"]

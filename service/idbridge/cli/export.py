@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from idbridge.cli.common import ExitCode, JsonOption, fail, say
+from idbridge.cli.common import ExitCode, JsonOption, fail, print_csv, say
 from idbridge.cli.listing import print_listing
 from idbridge.cli.surveying import inforouter_settings, read_inforouter, warn
 from idbridge.cli.validate import counted
@@ -29,16 +29,13 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """List every infoRouter account with its status, last login, groups, libraries and manager roles."""
-    from idbridge.operations.spreadsheets import csv_lines
-
     if as_csv and as_json:
         fail("Give --csv or --json, not both.", ExitCode.USAGE)
     survey = read_inforouter(inforouter_settings(), details=True, access=True, on_failure=ExitCode.FAILED)
     accounts = sorted(survey.accounts.values(), key=lambda account: account.user.name.casefold())
     records = (_record(account, survey) for account in accounts)
     if as_csv:
-        lines = csv_lines([*_record(accounts[0], survey)], ([*record.values()] for record in records))
-        sys.stdout.buffer.writelines(line.encode() for line in lines)
+        print_csv([*_record(accounts[0], survey)], ([*record.values()] for record in records))
     elif as_json:
         # An account on each line: indented all at once, a large directory would take hundreds of megabytes.
         head = json.dumps({"read_at": survey.began_at.isoformat(), "warnings": survey.warnings})

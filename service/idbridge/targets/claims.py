@@ -7,6 +7,7 @@ from idbridge.messages.commands import (
     DomainMemberAddRequested,
     DomainMemberRemoveRequested,
     GroupCreateRequested,
+    GroupDeleteRequested,
     MemberCommand,
     MembershipTransferRequested,
     UserOffboarded,
@@ -30,7 +31,7 @@ NAMED = "named"
 #: Whether a leaver is a library's last member depends on who has joined it by then, and on nobody later.
 JOINS, LEAVES = "joins", "leaves"
 
-_GROUP, _LIBRARY = "group", "library"
+_GROUP, _LIBRARY, _THROUGH_GROUPS = "group", "library", "libraries through groups"
 
 
 def conflict(mode: str, other: str) -> bool:
@@ -66,6 +67,11 @@ def directory_claims(
     elif isinstance(data, UserOnboarded | DomainMemberAddRequested):
         for library in data.domains if isinstance(data, UserOnboarded) else (data.domain,):
             claims |= {(directory, _LIBRARY): NAMED, (directory, _LIBRARY, library.casefold()): JOINS}
+    # An onboarding skips a library that the user reaches through a group, which a deletion may take away.
+    if isinstance(data, GroupDeleteRequested):
+        claims[directory, _THROUGH_GROUPS] = LEAVES
+    elif isinstance(data, UserOnboarded) and data.domains:
+        claims[directory, _THROUGH_GROUPS] = JOINS
     return claims
 
 

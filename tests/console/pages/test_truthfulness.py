@@ -169,6 +169,7 @@ async def test_a_leaver_whose_dead_letter_is_lost_stands_out_until_locked_out(sc
     await script.expire(script.stack.topics.dead_letters)
     await script.run("applied", "UserOffboarded", user="BEN")
     await script.run("applied", "UserOffboarded", user="dee", successor="ada")
+    await script.run("applied", "UserOffboarded", user="ada", target="omnitracs")
     await script.run("held", "UserSuspended", user="cho")
     console = await visit(**script.stack.settings)
 

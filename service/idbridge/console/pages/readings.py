@@ -20,7 +20,7 @@ from idbridge.operations.index.results import Event, Filter, Results, millisecon
 from idbridge.operations.letters import WAITING, Letter
 from idbridge.operations.scheduled import ScheduledCommand, read_scheduled
 from idbridge.operations.status import ServiceStatus, read_status
-from idbridge.operations.subjects import LOCKOUTS, Fields, Name, names_in
+from idbridge.operations.subjects import LOCKOUTS, Fields, Name, names_in, system_of
 from idbridge.operations.wording import missed_leaver
 from idbridge.settings import Settings
 
@@ -181,18 +181,24 @@ class Readings:
         failed = Filter(since=since, until=until, types=LOCKOUTS, statuses=_FAILED)
         with stored_letters(self._settings, self._settings, filled=True) as letters:
             lost = {
-                event["data"]["user"]: milliseconds(event["time"])
+                _account(data): event
                 for event in results.in_order(failed, newest_first=False)
-                if event["data"].get("user") and event["data"]["command_id"]
-                if not letters.count(Conditions().among("command_id", [event["data"]["command_id"]]))
+                if (data := event["data"]).get("user") and data["command_id"]
+                if not letters.count(Conditions().among("command_id", [data["command_id"]]))
             }
-        return [user for user, time in lost.items() if not _was_locked_out(results, user, time)]
+        return [event["data"]["user"] for event in lost.values() if not _was_locked_out(results, event)]
 
 
-def _was_locked_out(results: Results, user: str, since: int) -> bool:
+def _account(data: Fields) -> tuple[str, str]:
+    return system_of(data), data["user"].casefold()
+
+
+def _was_locked_out(results: Results, failure: Event) -> bool:
+    """Since then, and in the same system."""
+    account, since = _account(failure["data"]), milliseconds(failure["time"])
     done = Filter(since=since, types=LOCKOUTS, statuses=[Status.APPLIED, Status.UNCHANGED])
-    naming = results.in_order(done, Name("user", user.casefold(), ""), newest_first=True)
-    return any(event["data"]["user"].casefold() == user.casefold() for event in naming)
+    naming = results.in_order(done, Name("user", account[1], ""), newest_first=True)
+    return any(_account(event["data"]) == account for event in naming)
 
 
 @asynccontextmanager
