@@ -113,7 +113,7 @@ class Stack:
             "kafka_topic_prefix": name,
             "kafka_group_id": name,
             "kafka_session_timeout": 6,
-            "index_dir": directory,
+            "index_dir": str(directory),
             "retry_backoff": 0.02,
             "retry_backoff_max": 0.2,
             "settle_time": 0.2,

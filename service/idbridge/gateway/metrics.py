@@ -4,7 +4,7 @@ from prometheus_client import Counter, Gauge, Histogram
 
 from idbridge.telemetry.metrics import BUCKETS, new_registry
 
-_ALERTING_STATUSES = (400, 401, 408, 413, 415, 429, 500, 502, 503, 504)
+_ALERTING_STATUSES = (200, 400, 401, 408, 413, 415, 429, 500, 502, 503, 504)
 
 
 class GatewayMetrics:
