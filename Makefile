@@ -10,7 +10,7 @@ test: lint ## Lint, types and all tests.
 	@$(BIN)/python -m compileall -q service # Tests start a thousand processes, even where bytecode is not written.
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
-quick: lint ## Lint, types and the tests that need no broker, in about a minute.
+quick: lint ## Lint, types and the tests that need no broker.
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not broker and not slow" --hypothesis-profile quick
 
 test-image: .venv/installed ## Build the image with buildah and run it. With no registry: BASE=stand-in

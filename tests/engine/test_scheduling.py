@@ -689,8 +689,8 @@ async def test_nor_does_one_that_was_not_read_until_both_times_had_passed(bridge
 @pytest.mark.parametrize("login", ["ada", "ada.king"])
 async def test_someone_who_resigns_on_long_leave_is_not_let_back_in(bridge, sim, login):
     await bridge.run("UserSuspended", user="ada")
-    due = await schedule(bridge, "UserReactivated", id="back", days=90)
-    await schedule(bridge, "UserReactivated", id="other", days=90, user="ben")
+    await schedule(bridge, "UserReactivated", id="back", days=90)
+    due = await schedule(bridge, "UserReactivated", id="other", days=90, user="ben")
     sim.directory.rename_user("ada", login)
 
     [warning] = (await bridge.run("UserOffboarded", user=login))["warnings"]
