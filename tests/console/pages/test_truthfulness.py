@@ -145,6 +145,7 @@ async def test_an_index_that_is_deleted_does_not_read_as_empty(script, visit, tm
     async def statuses():
         return [(await console.client.get(path, headers={"Who": "ann"})).status_code for path in paths]
 
+    await console.pages._site.readings.refresh()  # So that no reading is under way, and makes files.
     shutil.rmtree(tmp_path / "idbridge-index")
 
     assert await statuses() == [503] * 5

@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import time
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -16,11 +17,18 @@ class BrokerUnavailable(Exception):
     """The broker cannot be had on this machine, or did not start. The message says why."""
 
 
+_lately_given: deque[int] = deque(maxlen=100)
+
+
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port: int = probe.getsockname()[1]
-        return port
+    """The system may offer a port again before the first caller has bound it."""
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port: int = probe.getsockname()[1]
+        if port not in _lately_given:
+            _lately_given.append(port)
+            return port
 
 
 class BrokerProcess:
