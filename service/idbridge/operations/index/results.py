@@ -43,7 +43,7 @@ CREATE TABLE IF NOT EXISTS names (
     PRIMARY KEY (result, name, kind)) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS by_name ON names (name, kind, time);
 CREATE TABLE IF NOT EXISTS name_changes (
-    result INTEGER PRIMARY KEY REFERENCES results ON DELETE CASCADE, time INTEGER,
+    result INTEGER PRIMARY KEY REFERENCES results ON DELETE CASCADE,
     system TEXT, kind TEXT, library TEXT, old TEXT, new TEXT);
 CREATE INDEX IF NOT EXISTS by_old_name ON name_changes (old);
 CREATE INDEX IF NOT EXISTS by_new_name ON name_changes (new);
@@ -51,7 +51,7 @@ CREATE INDEX IF NOT EXISTS by_new_name ON name_changes (new);
 _INSERT = f"INSERT OR IGNORE INTO results VALUES (NULL{', ?' * 14})"
 # The later copy of a result is the one that Kafka keeps for longer.
 _MOVE = "UPDATE results SET partition = ?, offset = ? WHERE command_id = ? AND digest = ?"
-# What most results hold. With it, one takes less than a third of its size.
+# What most results hold. A single one is too short to compress well without it.
 _COMMON_TEXT = (
     b'"error":{"code":"","message":""},"reason":"","warnings":["unchanged","failed","user_id":,"enabled":true,'
     b'"groups":[],"domains":[],"direct_domains":[],"managed_domains":[],"counts":{},"authid":"GroupMemberAdded'
@@ -207,4 +207,4 @@ def _insert(commands_topic: str, database: Database, record: ConsumerRecord) -> 
         for kind, name in names:
             database.run("INSERT INTO names VALUES (?, ?, ?, ?)", number, name, kind, time)
         if change:
-            database.run("INSERT INTO name_changes VALUES (?, ?, ?, ?, ?, ?, ?)", number, time, *change)
+            database.run("INSERT INTO name_changes VALUES (?, ?, ?, ?, ?, ?)", number, *change)
