@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from unittest import mock
 
+import kubernetes_validate
 import trustme
 import yaml
 from helm_python import Chart
@@ -12,6 +13,7 @@ from helm_python import Chart
 from idbridge.settings import Settings
 from tests.support.stack import ROOT
 
+CUSTOM_KINDS = {"ServiceMonitor", "PrometheusRule", "ScaledObject", "TriggerAuthentication", "KafkaTopic"}
 CHART = ROOT / "helm/idbridge"
 ALERTS = CHART / "files/alerts.yaml"
 DASHBOARD = CHART / "files/dashboard.json"
@@ -102,3 +104,12 @@ class Release:
         environment = self.mount(root, lambda name, key: pems.get(key, f"{name}/{key}".encode()))
         with mock.patch.dict(os.environ, environment, clear=True):
             return Settings(_env_file=None)
+
+
+def assert_kubernetes_accepts(resources):
+    names = [(each["kind"], each["metadata"]["name"]) for each in resources]
+    assert len(set(names)) == len(names)
+    assert max(len(name) for _, name in names) <= 63
+    for resource in resources:
+        if resource["kind"] not in CUSTOM_KINDS:
+            assert kubernetes_validate.validate(resource, "1.27", strict=True) == "1.27"

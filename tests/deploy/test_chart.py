@@ -12,10 +12,9 @@ import yaml
 from idbridge.cli.run import CLOSING_TIME
 from idbridge.settings import Settings
 from idbridge.settings.base import variable
-from tests.deploy.chart import CHART, VALUES, Release
+from tests.deploy.chart import CHART, CUSTOM_KINDS, VALUES, Release
 from tests.support.stack import ROOT
 
-CUSTOM_KINDS = {"ServiceMonitor", "PrometheusRule", "ScaledObject", "TriggerAuthentication", "KafkaTopic"}
 INFO = 1
 
 each_set = pytest.mark.parametrize("values", VALUES)

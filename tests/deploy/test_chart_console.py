@@ -3,13 +3,11 @@
 import re
 
 import helm_python
-import kubernetes_validate
 import pytest
 import yaml
 
 from idbridge.console.requirements import check_can_serve
-from tests.deploy.chart import VALUES, Release, env, merge
-from tests.deploy.test_chart import CUSTOM_KINDS
+from tests.deploy.chart import VALUES, Release, assert_kubernetes_accepts, env, merge
 from tests.deploy.test_chart_gateway import HOOK_ONLY, named
 from tests.support.stack import ROOT
 
@@ -25,12 +23,7 @@ def with_console(console=None, **changes):
 def test_it_fits_the_schemas_of_kubernetes_under_the_longest_name():
     resources = with_console(name="r" * 53).resources
 
-    names = [(each["kind"], each["metadata"]["name"]) for each in resources]
-    assert len(set(names)) == len(names)
-    assert max(len(name) for _, name in names) <= 63
-    for resource in resources:
-        if resource["kind"] not in CUSTOM_KINDS:
-            assert kubernetes_validate.validate(resource, "1.27", strict=True) == "1.27"
+    assert_kubernetes_accepts(resources)
 
 
 def test_it_leaves_the_service_s_resources_as_they_were():

@@ -3,13 +3,12 @@
 import re
 
 import helm_python
-import kubernetes_validate
 import pytest
 import yaml
 
 from idbridge.cli.run import CLOSING_TIME
-from tests.deploy.chart import CHART, VALUES, Release, env, merge
-from tests.deploy.test_chart import CUSTOM_KINDS, INFO
+from tests.deploy.chart import CHART, VALUES, Release, assert_kubernetes_accepts, env, merge
+from tests.deploy.test_chart import INFO
 from tests.support.stack import ROOT
 
 [BLOCK] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/gateway.md").read_text(), re.S)
@@ -36,12 +35,7 @@ def test_it_lints_and_fits_the_schemas_of_kubernetes_under_the_longest_name():
     resources = with_gateway(name="r" * 53).resources
 
     assert [message for message in report["messages"] if message["severity"] > INFO] == []
-    names = [(each["kind"], each["metadata"]["name"]) for each in resources]
-    assert len(set(names)) == len(names)
-    assert max(len(name) for _, name in names) <= 63
-    for resource in resources:
-        if resource["kind"] not in CUSTOM_KINDS:
-            assert kubernetes_validate.validate(resource, "1.27", strict=True) == "1.27"
+    assert_kubernetes_accepts(resources)
 
 
 def test_it_leaves_the_service_s_resources_as_they_were():
