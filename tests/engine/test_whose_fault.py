@@ -13,12 +13,25 @@ def statuses(bridge, ids):
     return [bridge.result_of(id)["status"] for id in ids]
 
 
+def is_probe(sim, call):
+    return (call.operation, call.params.get("UserName")) == ("GetUser", sim.username)
+
+
 def knock_over(sim, **match):
-    """The call gets no answer, and nor do the next three."""
+    """The call gets no answer, and nor does any other until three probes have failed."""
+    probes_left = 0
 
     async def go_down(_):
-        sim.faults.lose_request(times=3)
+        nonlocal probes_left
+        probes_left = 3
 
+    def is_down(call):
+        nonlocal probes_left
+        was_down = probes_left > 0
+        probes_left -= is_probe(sim, call)
+        return was_down
+
+    sim.faults.lose_request(when=is_down)
     sim.faults.before(go_down, **match)
     sim.faults.lose_request(**match)
 
@@ -35,6 +48,17 @@ async def test_a_call_that_knocks_the_target_over_runs_out_of_tries(sim, bridge,
     assert bridge.result_of(poison)["error"]["code"] == "attempts_exhausted"
     assert (set(statuses(bridge, others)), len(bridge.dead_letters)) == ({"applied"}, 1)
     assert "6 tries that each brought the target down" in (await bridge.replay())["error"]["message"]
+
+
+async def test_outages_that_every_probe_misses_cost_tries_and_a_replay_makes_up_for_them(sim, bridge):
+    unseen = sim.faults.lose_request(when=lambda call: "GroupName" in call.params)
+
+    ids = create_groups(bridge, "DE")
+    await bridge.settled()
+    assert [bridge.result_of(id)["error"]["code"] for id in ids] == ["attempts_exhausted"] * 2
+
+    sim.faults.remove(unseen)
+    assert [(await bridge.replay(letter))["status"] for letter in bridge.dead_letters] == ["applied"] * 2
 
 
 async def test_an_offboarding_whose_transfer_knocks_the_target_over_ends_with_the_leaver_disabled(
