@@ -8,6 +8,7 @@ import yaml
 
 from idbridge.console.requirements import check_can_serve
 from tests.deploy.chart import VALUES, Release, assert_kubernetes_accepts, env, merge
+from tests.deploy.test_chart_gateway import DOCUMENTED as GATEWAY
 from tests.deploy.test_chart_gateway import HOOK_ONLY, named
 from tests.support.stack import ROOT
 
@@ -39,7 +40,7 @@ def test_it_can_start_with_its_own_kafka_login_and_no_secret_of_another(tmp_path
     settings = release.settings(tmp_path)
 
     check_can_serve(settings)
-    assert (settings.console_host, settings.console_public_url) == ("0.0.0.0", "https://idbridge.example.com")
+    assert (settings.console_host, settings.console_public_url) == ("0.0.0.0", "https://console.example.com")
     assert (settings.console_viewer_values, settings.topics.commands) == (
         ("help-desk", "auditors"),
         "hr.commands",
@@ -96,7 +97,7 @@ def test_replicas_need_a_session_secret():
         ({"settings": {"CONSOLE_OIDC_ISSUER": "http://sso.example.com"}}, "must start with https"),
         ({"settings": {"CONSOLE_OIDC_CLIENT_ID": ""}}, "CONSOLE_OIDC_CLIENT_ID"),
         ({"settings": {"CONSOLE_VIEWER_VALUES": [], "CONSOLE_OPERATOR_VALUES": ""}}, "Nobody could sign in"),
-        ({"settings": {"CONSOLE_PUBLIC_URL": "https://idbridge.example.com/console"}}, "without a path"),
+        ({"settings": {"CONSOLE_PUBLIC_URL": "https://console.example.com/console"}}, "without a path"),
         ({"settings": {"CONSOLE_PUBLIC_URL": "https://other.example.com"}}, "must name console.ingress.host"),
         ({"settings": {"CONSOLE_SESSION_SECRET": "hunter2"}}, "files.CONSOLE_SESSION_SECRET_FILE"),
         ({"files": VALUES["everything"]["files"]}, "The console takes no"),
@@ -112,3 +113,9 @@ def test_a_mistake_is_refused_by_name(console, message):
         with_console(console)
 
     assert "hunter2" not in str(refusal.value)
+
+
+def test_it_does_not_share_a_host_with_the_documented_gateway():
+    ingresses = with_console(gateway=GATEWAY).all("Ingress")
+
+    assert len({each["spec"]["rules"][0]["host"] for each in ingresses}) == 2

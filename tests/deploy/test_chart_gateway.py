@@ -120,3 +120,10 @@ def test_a_mistake_is_refused_by_name(gateway, changes, message):
         with_gateway(gateway, "minimal", **changes)
 
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("own", "is_dry_run"), [({}, True), ({"DRY_RUN": False}, False)])
+def test_it_inherits_a_dry_run_unless_its_own_settings_turn_that_off(tmp_path, own, is_dry_run):
+    release = with_gateway(HOOK_ONLY | {"settings": own}, "minimal", settings={"DRY_RUN": True})
+
+    assert release.settings(tmp_path).dry_run is is_dry_run
