@@ -119,12 +119,13 @@ async def test_doctor_minds_the_end_of_the_certificate(stack, tmp_path, days, le
 async def test_doctor_checks_a_gateway_only_if_one_is_configured(sim, stack):
     async def findings(**settings):
         _, output, _ = await stack.cli("doctor", "--json", **settings)
-        return [(f["level"], f["detail"]) for f in json.loads(output)["findings"] if f["check"] == "Gateway"]
+        ours = [f for f in json.loads(output)["findings"] if f["check"].startswith(("Gateway", "Okta"))]
+        return [(f["check"], f["level"], f["detail"]) for f in ours]
 
     assert await findings() == []
     rotating, plain, topic = await findings(
         okta_hook_secret=f"{'a' * 16}\n{'b' * 16}", gateway_host="0.0.0.0"
     )
-    assert rotating == ("warning", "/hooks/okta takes any of 2 secrets.")
-    assert plain == ("warning", "It listens on 0.0.0.0:8090 without TLS.")
-    assert (topic[0], "does not exist" in topic[1]) == ("failed", True)
+    assert rotating == ("Okta hook secret", "warning", "/hooks/okta takes any of 2 secrets.")
+    assert plain == ("Gateway TLS", "warning", "It listens on 0.0.0.0:8090 without TLS.")
+    assert (*topic[:2], "does not exist" in topic[2]) == ("Gateway to Kafka", "failed", True)

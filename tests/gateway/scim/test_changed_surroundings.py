@@ -1,38 +1,30 @@
 """Settings, topics and accounts that change behind the provider's back, and requests that are partly bad."""
 
 import asyncio
-import json
-from contextlib import asynccontextmanager
-from urllib.parse import urlencode
 
 import pytest
-from aiohttp.test_utils import make_mocked_request
 from aiokafka.admin import NewPartitions
 
-from idbridge.clock import Clock
-from idbridge.gateway.metrics import GatewayMetrics
-from idbridge.gateway.scim import open_scim
+from idbridge.gateway.doctor import examine_gateway
 from idbridge.kafka.admin import admin_client
-from tests.gateway.scim.providers import GROUP, members, patch, person, set_active, unique
+from tests.gateway.scim.providers import (
+    ENTERPRISE,
+    GROUP,
+    USER,
+    gateway,
+    members,
+    patch,
+    person,
+    set_active,
+    unique,
+)
 from tests.support.bridge import make_settings
+from tests.support.gateway import SCIM_TOKEN
 from tests.support.stack import eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 SETTINGS = {"brake_limit": 0}
 GATEWAYS = []
-
-
-@asynccontextmanager
-async def gateway(site, **settings):
-    """In this process, which starts sooner. Yields a function that gives a request's status and body."""
-    async with open_scim(make_settings(**site.stack.settings | settings), Clock(), GatewayMetrics()) as api:
-
-        async def call(method, path, body=None, **query):
-            request = make_mocked_request(method, f"/scim/v2{path}?{urlencode(query)}", {"Host": "127.0.0.1"})
-            response = await api.handle(request, body)
-            return response.status, json.loads(response.body or "{}")
-
-        yield call
 
 
 async def found(call, endpoint, filter):
@@ -136,6 +128,77 @@ async def test_a_malformed_operation_stops_no_disable_or_removal(site):
             removal = patch(bad, *members("remove", user.id)["Operations"])
             status, _ = await call("PATCH", f"/Groups/{team.id}", removal)
             assert (status, user in team.members) == (400, False)
+
+
+async def test_a_misspelt_attribute_is_refused_and_one_that_is_not_stored_is_dropped(site):
+    team, [user, leaver] = team_of(site, 2)
+    custom, listed = "urn:example:params:scim:schemas:extension:Badge:2.0:User", [{"value": str(user.id)}]
+    mistyped = USER.replace("schemas", "schema")
+    misspelt = [
+        "actve",
+        "name.givenNam",
+        "members",
+        f"{USER}.active",
+        f"{ENTERPRISE}:active",
+        f"{mistyped}:active",
+    ]
+    dropped = ["title", "name.middleName", "manager", f"{ENTERPRISE}:manager.value", f"{custom}:number"]
+    dropped += ['addresses[type eq "a:b"].locality', f"{USER}:NickName", ENTERPRISE]
+
+    async with gateway(site) as call:
+
+        async def change(id, *operations, endpoint="/Users"):
+            return (await call("PATCH", f"{endpoint}/{id}", patch(*operations)))[0]
+
+        for paths, status in ((misspelt, 400), ([f'groups[value eq "{team.id}"]'], 400), (dropped, 200)):
+            for path in paths:
+                for form in ({"path": path, "value": False}, {"value": {path: False}}):
+                    assert await change(user.id, {"op": "replace", **form}) == status, form
+        assert await change(user.id, {"op": "replace", "value": {mistyped: {"active": False}}}) == 400
+        for form in ({"path": "member", "value": listed}, {"path": "members", "values": listed}):
+            assert await change(team.id, {"op": "remove", **form}, endpoint="/Groups") == 400
+        whole = person(user.name, active=None, actve=False)
+        status, body = await call("PUT", f"/Users/{user.id}", whole)
+        assert (status, "'actve'" in body["detail"]) == (400, True)
+        assert (await call("PUT", f"/Users/{user.id}", person(user.name, badge=7)))[0] == 200
+        assert await change(leaver.id, {"op": "replace", "value": {"titel": "", "active": False}}) == 400
+
+    assert (user.enabled, leaver.enabled, team.members) == (True, False, {user, leaver})
+
+
+async def test_no_disable_is_queued_for_a_protected_account_while_inforouter_cannot_be_read(site):
+    account = site.directory.add_user(unique("kim"))
+
+    async with gateway(site, protected_users=account.name) as call:
+        assert (await call("GET", f"/Users/{account.id}"))[0] == 404
+        site.sim.faults.start_outage()
+        assert (await call("PATCH", f"/Users/{account.id}", set_active(False)))[0] == 429
+
+    assert await site.commands(account.name) == []
+
+
+async def test_doctor_names_each_check_and_tries_the_gateways_own_login(site):
+    async def levels(**settings):
+        findings = await examine_gateway(
+            make_settings(**site.stack.settings | settings, scim_token=SCIM_TOKEN)
+        )
+        return {each.check: each.level for each in findings}
+
+    good, bad = await levels(), await levels(inforouter_password="wrong")
+
+    assert list(good) == [
+        "SCIM token",
+        "Gateway TLS",
+        "Gateway to Kafka",
+        "SCIM topics",
+        "SCIM discards",
+        "SCIM to infoRouter",
+    ]
+    assert (good["SCIM discards"], good["SCIM to infoRouter"], bad["SCIM to infoRouter"]) == (
+        "ok",
+        "ok",
+        "failed",
+    )
 
 
 async def test_a_whole_list_with_a_malformed_member_removes_nobody(site):

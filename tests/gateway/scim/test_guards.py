@@ -15,7 +15,7 @@ from idbridge.gateway.scim.records import GROUP, USER, encode
 from idbridge.kafka.admin import admin_client
 from idbridge.kafka.topic_admin import TopicSpec, create_missing, topic_configs
 from idbridge.messages.results import Status
-from tests.gateway.scim.providers import set_active, unique
+from tests.gateway.scim.providers import person, set_active, unique
 from tests.support.bridge import make_settings
 from tests.support.stack import eventually
 
@@ -54,6 +54,45 @@ async def test_a_held_disable_waits_for_the_operator_and_a_later_enable_overtake
     assert (await scim.patch(f"/Users/{leaver.id}", json=set_active(False))).status_code == 200
     assert await site.commands(leaver.name) == ["UserSuspended"] * 2  # The second is the replay.
     assert stayer.enabled
+
+
+async def engage_brake(site, scim):
+    await scim.patch(f"/Users/{site.directory.add_user(unique('kim')).id}", json=set_active(False))
+
+
+async def test_after_a_discard_the_same_request_is_a_new_command(site, scim):
+    await engage_brake(site, scim)
+    kept, discarded = accounts = [site.directory.add_user(unique("kim")) for _ in range(2)]
+
+    async def disable(account):
+        assert (await scim.patch(f"/Users/{account.id}", json=set_active(False))).status_code == 429
+        return len(await site.commands(account.name))
+
+    async def is_sent_again():
+        return await disable(discarded) == 2
+
+    async def letters():
+        records = await site.records(site.stack.topics.dead_letters)
+        return [dict(each.headers) for each in records if f'"{discarded.name}"'.encode() in each.value]
+
+    assert [await disable(each) for each in accounts] == [1, 1]
+    [letter] = await eventually(letters)
+    await site.stack.cli("dlq", "discard", letter["idbridge-letter-id"].decode(), "--yes")
+
+    await eventually(is_sent_again)
+    assert [await disable(each) for each in (kept, discarded)] == [1, 2]
+
+
+async def test_a_create_whose_disable_is_held_says_so_and_one_that_enables_overtakes_it(site, scim):
+    await engage_brake(site, scim)
+    login = unique("kim")
+
+    for _ in range(2):
+        held = await scim.post("/Users", json=person(login, active=False))
+        assert (held.status_code, "was created, and is enabled" in held.text) == (429, True)
+    assert (await scim.post("/Users", json=person(login, active=True))).status_code == 201
+
+    assert await site.commands(login) == ["UserOnboarded", "UserSuspended", "UserReactivated"]
 
 
 async def test_a_gateway_that_is_a_dry_run_only_has_the_change_planned(site):

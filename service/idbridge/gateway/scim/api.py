@@ -21,7 +21,7 @@ from scim2_server.storage import SearchPage
 
 from idbridge.engine.ports import FatalError
 from idbridge.gateway.routes import ScimRoute
-from idbridge.gateway.scim import bodies, errors, schema
+from idbridge.gateway.scim import bodies, errors, paths, schema
 from idbridge.gateway.scim.filters import repaired
 from idbridge.gateway.scim.groups import GroupResources
 from idbridge.gateway.scim.store import Store
@@ -128,20 +128,25 @@ class Api:
             return service.deletion_response()
         is_patch = target.operation is Operation.patch
         operations, rest = bodies.split(body, resources.own_attribute, is_patch=is_patch)
-        updated = await resources.update(
-            id, operations, None if rest is None else self._edit(type, rest, is_patch)
-        )
+        edit = None if rest is None else self._edit(type, rest, is_patch, sets_access=bool(operations))
+        updated = await resources.update(id, operations, edit)
         # Entra wants no body for a group, and Okta's own tests want one for a user.
         answer = service.patch_response if is_patch and type.name == "Group" else service.replacement_response
         return answer(base, updated, parameters)
 
-    def _edit(self, type: ResourceType, rest: dict[str, Any], is_patch: bool) -> Callable[[Any], Any]:
+    def _edit(
+        self, type: ResourceType, rest: dict[str, Any], is_patch: bool, *, sets_access: bool
+    ) -> Callable[[Any], Any]:
         def edit(current: Any) -> Any:
             with _clients_fault():
-                if not is_patch:
-                    return self._service.read_replacement(type, bodies.encoded(rest), None)
-                self._service.read_patch(type, bodies.encoded(rest), None).patch(current)
-                return current
+                encoded = bodies.encoded(rest)
+                if is_patch:
+                    paths.check_patch(type.name, rest["Operations"])
+                    self._service.read_patch(type, encoded, None).patch(current)
+                    return current
+                if not sets_access:  # A stray attribute may be the missing `active` or `members`.
+                    paths.check_attributes(type.name, rest)
+                return self._service.read_replacement(type, encoded, None)
 
         return edit
 
@@ -167,8 +172,8 @@ class Api:
     ) -> None:
         groups = [each for each in documents if schema.Group.__schema__ in each.get("schemas", ())]
         asked, excluded = (
-            {str(path).lower().rpartition(":")[2] for path in paths or ()}
-            for paths in (parameters.attributes, parameters.excluded_attributes)
+            {str(path).lower().rpartition(":")[2] for path in listed or ()}
+            for listed in (parameters.attributes, parameters.excluded_attributes)
         )
         is_asked = not asked or any(name.startswith("members") for name in asked)
         if groups and is_asked and "members" not in excluded:

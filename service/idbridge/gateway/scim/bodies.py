@@ -48,11 +48,9 @@ def split(body: object, attribute: str, *, is_patch: bool) -> tuple[list[Operati
         raise InvalidSyntaxException(detail="A PATCH needs `Operations`, a list of objects.")
     left: list[dict[str, Any] | None] = []
     for operation in (_lowered(each) if isinstance(each, dict) else {} for each in operations):
-        op, path, value = (
-            str(operation.get("op")).lower(),
-            operation.get("path"),
-            operation.get("value", ABSENT),
-        )
+        op, path = str(operation.get("op")).lower(), operation.get("path")
+        # Else a removal with a misspelt `value` would empty the group.
+        value = ABSENT if operation.keys() <= {"op", "path"} else operation.get("value")
         if op not in ("add", "replace", "remove") or not isinstance(path, str | None):
             left.append(None)  # `encoded` refuses it, once access has been taken away.
         elif path and not _CORE_SCHEMA.fullmatch(path):
@@ -146,7 +144,7 @@ def _listed(value: object) -> list[str | None]:
 def _without(values: dict[str, Any], attribute: str, op: str, taken: list[Operation]) -> dict[str, Any]:
     rest: dict[str, Any] = {}
     for path, value in values.items():
-        name, selector = _attribute(path)
+        name, selector = attribute_in(path)
         if _CORE_SCHEMA.fullmatch(path) and isinstance(value, dict):
             rest |= _without(value, attribute, op, taken)
         elif name == attribute and _CORE.match(path):
@@ -158,11 +156,12 @@ def _without(values: dict[str, Any], attribute: str, op: str, taken: list[Operat
 
 def _without_passwords(value: Any) -> Any:
     if isinstance(value, dict):
-        return {k: _without_passwords(v) for k, v in value.items() if _attribute(k)[0] != "password"}
+        return {k: _without_passwords(v) for k, v in value.items() if attribute_in(k)[0] != "password"}
     return list(map(_without_passwords, value)) if isinstance(value, list) else value
 
 
-def _attribute(path: str) -> tuple[str, str]:
+def attribute_in(path: str) -> tuple[str, str]:
+    """Its name in lower case, and what follows that."""
     match = _ATTRIBUTE.fullmatch(path)
     assert match
     return match[1].lower(), match[2].strip()

@@ -5,7 +5,7 @@
 | None                                | A command is sent, unless infoRouter is already as wanted.       |
 | The same, and queued                | Its result is awaited.                                           |
 | The same, and held                  | The provider is told so. A new one would get past the operator.  |
-| The same, and failed                | As if there were none.                                           |
+| The same, and failed or discarded   | As if there were none.                                           |
 | Another                             | A command is always sent. It runs later, and overtakes a letter. |
 """
 

@@ -75,7 +75,7 @@ class Directory:
         return user and self._note(user)
 
     def last_login(self, id: int) -> str | None:
-        return next(iter(self._logins(id)), None)
+        return next((login for login in self._logins(id) if self._shows(id, login)), None)
 
     async def all_users(self) -> list[User]:
         """By id. Changes through SCIM show at once, and others within `MAX_AGE`."""

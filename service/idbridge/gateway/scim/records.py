@@ -47,6 +47,8 @@ class OpenCommand(BaseModel):
     is_kept: bool = False
     status: Status | None = None
     error: ErrorDetail | None = None
+    #: `<partition>-<offset>` of the record that had this result. Its dead letter's id starts so.
+    origin: str | None = None
 
     @property
     def has_succeeded(self) -> bool:

@@ -1,4 +1,4 @@
-"""The attributes that are served. Any other is accepted and dropped."""
+"""The attributes that are served. Any other that `paths` lets through is dropped."""
 
 from typing import Annotated, Any
 

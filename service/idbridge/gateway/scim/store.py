@@ -10,6 +10,7 @@ import structlog
 
 from idbridge.clock import Clock
 from idbridge.engine.ports import FatalError
+from idbridge.gateway.scim.discards import Discards
 from idbridge.gateway.scim.index import Index
 from idbridge.gateway.scim.records import COMMAND, Link, OpenCommand, encode
 from idbridge.kafka.producer import Producer, producer_client
@@ -52,6 +53,7 @@ class Store:
         self._settings, self._topics, self._clock = settings, settings.topics, clock
         self._connection: _Connection | None = None
         self._outcomes: dict[str, dict[str, object]] = {}
+        self._discards = Discards(settings, clock)
         self._changed = asyncio.Event()
         self._catching_up = Shared(self._catch_up)
 
@@ -166,6 +168,7 @@ class Store:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._follow_own(own))
             tasks.create_task(self._follow_results(results))
+            tasks.create_task(self._follow_discards())
             tasks.create_task(self._tidy(results))
             raise await self._connection.failure
 
@@ -201,6 +204,11 @@ class Store:
                 self.results_position[record.partition] = record.offset + 1
             self._changed.set()
 
+    async def _follow_discards(self) -> None:
+        while not self.count([status for status in Status if status.is_dead_letter]):
+            await self._clock.sleep(TIDY_PAUSE)
+        await self._discards.follow()
+
     def _add(self, index: Index, offset: int, key: bytes | None, value: bytes | None) -> None:
         try:
             index.add(offset, key, value)
@@ -212,7 +220,12 @@ class Store:
         # A dry-run service plans the real commands too, and that changes nothing.
         if result and (data := result.data).command_source == SOURCE and data.status is not Status.PLANNED:
             if not only_open or data.command_id in self.index.commands:
-                self._outcomes[data.command_id] = {"status": data.status, "error": data.error}
+                origin = f"{data.origin.partition}-{data.origin.offset}"
+                self._outcomes[data.command_id] = {
+                    "status": data.status,
+                    "error": data.error,
+                    "origin": origin,
+                }
             if len(self._outcomes) > MOST_RESULTS + len(self.index.commands):
                 del self._outcomes[next(iter(self._outcomes))]
 
@@ -225,9 +238,10 @@ class Store:
             ended, over = [], []
             for stored in self.index.commands.values():
                 now = self.with_result(stored)
-                if now.written_at < expired_before or (now.has_succeeded and not now.is_kept):
+                is_given_up = now.written_at < expired_before or now in self._discards
+                if is_given_up or (now.has_succeeded and not now.is_kept):
                     over.append(now)
-                elif now.status is not stored.status:
+                elif (now.status, now.origin) != (stored.status, stored.origin):
                     ended.append(now.model_copy(update={"results_from": dict(self.results_position)}))
             await self.put_commands(ended, drop=over)
             await self._require_same_partitions(results)

@@ -83,8 +83,12 @@ class UserResources:
         )
         if user is None or not is_ours:
             raise self._taken(user) if user else errors.changed_meanwhile("account")
-        if active is False:
-            user = await self._set_enabled(user, False, self._sender.begin(f"{USER}/{user.id}"))
+        if active is not None:  # Also if true: an earlier try may have asked for a disable.
+            try:
+                user = await self._set_enabled(user, active, self._sender.begin(f"{USER}/{user.id}"))
+            except errors.TryLater as wait:
+                so_far = f"The account was created, and is {'enabled' if user.enabled else 'disabled'}."
+                raise errors.TryLater(f"{so_far} {wait.detail}", seconds=wait.seconds) from None
         await self._store.put_link(USER, user.id, user_link(user, sent))
         await changes.forget_kept()
         return self._show(user)
