@@ -4,15 +4,9 @@ import asyncio
 import itertools
 import json
 from collections import Counter
-from contextlib import asynccontextmanager
-from urllib.parse import urlencode
 
 import httpx
-from aiohttp.test_utils import make_mocked_request
 
-from idbridge.clock import Clock
-from idbridge.gateway.metrics import GatewayMetrics
-from idbridge.gateway.scim import open_scim
 from idbridge.kafka.scan import open_scanner
 from tests.support.bridge import make_settings
 from tests.support.gateway import start_gateway
@@ -76,19 +70,6 @@ class Site:
 
     def members(self, group):
         return {user.name for user in self.directory.group(group).members}
-
-
-@asynccontextmanager
-async def gateway(site, **settings):
-    """In this process, which starts sooner. Yields a function that gives a request's status and body."""
-    async with open_scim(make_settings(**site.stack.settings | settings), Clock(), GatewayMetrics()) as api:
-
-        async def call(method, path, body=None, **query):
-            request = make_mocked_request(method, f"/scim/v2{path}?{urlencode(query)}", {"Host": "127.0.0.1"})
-            response = await api.handle(request, body)
-            return response.status, json.loads(response.body or "{}")
-
-        yield call
 
 
 class Provider:

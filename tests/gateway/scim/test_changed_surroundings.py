@@ -1,23 +1,20 @@
 """Settings, topics and accounts that change behind the provider's back, and requests that are partly bad."""
 
 import asyncio
+import json
+from contextlib import asynccontextmanager
+from urllib.parse import urlencode
 
 import pytest
+from aiohttp.test_utils import make_mocked_request
 from aiokafka.admin import NewPartitions
 
+from idbridge.clock import Clock
 from idbridge.gateway.doctor import examine_gateway
+from idbridge.gateway.metrics import GatewayMetrics
+from idbridge.gateway.scim import open_scim
 from idbridge.kafka.admin import admin_client
-from tests.gateway.scim.providers import (
-    ENTERPRISE,
-    GROUP,
-    USER,
-    gateway,
-    members,
-    patch,
-    person,
-    set_active,
-    unique,
-)
+from tests.gateway.scim.providers import ENTERPRISE, GROUP, USER, members, patch, person, set_active, unique
 from tests.support.bridge import make_settings
 from tests.support.gateway import SCIM_TOKEN
 from tests.support.stack import eventually
@@ -25,6 +22,19 @@ from tests.support.stack import eventually
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 SETTINGS = {"brake_limit": 0}
 GATEWAYS = []
+
+
+@asynccontextmanager
+async def gateway(site, **settings):
+    """In this process, which starts sooner. Yields a function that gives a request's status and body."""
+    async with open_scim(make_settings(**site.stack.settings | settings), Clock(), GatewayMetrics()) as api:
+
+        async def call(method, path, body=None, **query):
+            request = make_mocked_request(method, f"/scim/v2{path}?{urlencode(query)}", {"Host": "127.0.0.1"})
+            response = await api.handle(request, body)
+            return response.status, json.loads(response.body or "{}")
+
+        yield call
 
 
 async def found(call, endpoint, filter):

@@ -13,8 +13,10 @@ from idbridge.gateway.scim import open_scim
 from idbridge.gateway.scim.index import Index
 from idbridge.gateway.scim.records import GROUP, USER, encode
 from idbridge.kafka.admin import admin_client
+from idbridge.kafka.scan import open_scanner
 from idbridge.kafka.topic_admin import TopicSpec, create_missing, topic_configs
 from idbridge.messages.results import Status
+from idbridge.operations.replay import discard
 from tests.gateway.scim.providers import person, set_active, unique
 from tests.support.bridge import make_settings
 from tests.support.stack import eventually
@@ -60,7 +62,7 @@ async def engage_brake(site, scim):
     await scim.patch(f"/Users/{site.directory.add_user(unique('kim')).id}", json=set_active(False))
 
 
-async def test_after_a_discard_the_same_request_is_a_new_command(site, scim):
+async def test_after_a_discard_the_same_request_is_a_new_command(site, scim, monkeypatch, tmp_path):
     await engage_brake(site, scim)
     kept, discarded = accounts = [site.directory.add_user(unique("kim")) for _ in range(2)]
 
@@ -77,7 +79,9 @@ async def test_after_a_discard_the_same_request_is_a_new_command(site, scim):
 
     assert [await disable(each) for each in accounts] == [1, 1]
     [letter] = await eventually(letters)
-    await site.stack.cli("dlq", "discard", letter["idbridge-letter-id"].decode(), "--yes")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    async with open_scanner(settings := make_settings(**site.stack.settings)) as scanner:
+        assert await discard(scanner, settings, [letter["idbridge-letter-id"].decode()], None)
 
     await eventually(is_sent_again)
     assert [await disable(each) for each in (kept, discarded)] == [1, 2]

@@ -38,5 +38,9 @@ def _demands(node: FilterNode) -> Iterator[tuple[str, str]]:
         yield str(node.attr_path).rpartition(":")[2].lower().removesuffix(".value"), node.value
 
 
+def is_same(one: str | None, other: str) -> bool:
+    return (one or "").casefold() == other.casefold()
+
+
 def names_attribute(filter: ScimFilter[Any], name: str) -> bool:
     return name in re.sub(_TEXT, "", filter).lower()

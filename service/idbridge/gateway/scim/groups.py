@@ -10,7 +10,7 @@ from idbridge.gateway.scim import errors, schema
 from idbridge.gateway.scim.bodies import Membership, Operation, read_id
 from idbridge.gateway.scim.changes import Change, Changes, ChangeSender, raise_any_failure
 from idbridge.gateway.scim.directory import Directory
-from idbridge.gateway.scim.filters import demands, names_attribute
+from idbridge.gateway.scim.filters import demands, is_same, names_attribute
 from idbridge.gateway.scim.records import GROUP, Link
 from idbridge.gateway.scim.store import Store
 from idbridge.gateway.scim.users import UserResources
@@ -76,8 +76,10 @@ class GroupResources:
             asked, name = demanded["displayname"], self._names.group_name(demanded["displayname"]) or ""
             ids = self._store.index.with_name(GROUP, asked, name)
             # The group that was provisioned under this name comes first: the mapping may have changed.
-            linked = [group for group in groups if group.id in ids and _is_called(self._show(group), asked)]
-            groups = linked or [group for group in groups if group.name.casefold() == name.casefold()]
+            linked = [
+                each for each in groups if each.id in ids and is_same(self._show(each).display_name, asked)
+            ]
+            groups = linked or [group for group in groups if is_same(group.name, name)]
         if not groups:
             await self._require_gone([id for id in ids if id not in followed])
         for group in groups:
@@ -236,7 +238,7 @@ class GroupResources:
 
     async def _named(self, name: str) -> Group | None:
         groups = await self._directory.groups()
-        return next((group for group in groups if group.name.casefold() == name.casefold()), None)
+        return next((group for group in groups if is_same(group.name, name)), None)
 
     def _show(self, group: Group) -> schema.Group:
         name = self._names.name_at_provider(group.name) or group.name
@@ -249,10 +251,6 @@ class GroupResources:
                 "or change IDBRIDGE_FEED_GROUPS or IDBRIDGE_FEED_GROUP_PREFIX."
             )
         return name
-
-
-def _is_called(group: schema.Group, name: str) -> bool:
-    return (group.display_name or "").casefold() == name.casefold()
 
 
 def _taken(holder: Group) -> UniquenessException:

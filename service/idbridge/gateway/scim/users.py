@@ -11,7 +11,7 @@ from idbridge.gateway.scim import errors, schema
 from idbridge.gateway.scim.bodies import Operation, read_active, read_id
 from idbridge.gateway.scim.changes import Change, Changes, ChangeSender
 from idbridge.gateway.scim.directory import Directory
-from idbridge.gateway.scim.filters import demands
+from idbridge.gateway.scim.filters import demands, is_same
 from idbridge.gateway.scim.records import USER
 from idbridge.gateway.scim.store import Store
 from idbridge.gateway.scim.views import as_sent, attributes_of, profile_of, show_user, user_link
@@ -59,7 +59,7 @@ class UserResources:
             if shown.user_name == user.name and not self._is_linked_by_name(user):
                 # Until the provider has named it, the account answers to any name that maps to its login.
                 asked = demanded.get("username", "")
-                shown.user_name = asked if _same(self._names.login(asked), user.name) else user.name
+                shown.user_name = asked if is_same(self._names.login(asked), user.name) else user.name
             matches += [shown] if filter.match(shown) else []
             await asyncio.sleep(0)
         return len(matches), matches[page]
@@ -148,7 +148,7 @@ class UserResources:
         held = {"new_name": user.name, "first_name": user.first_name, "last_name": user.last_name}
         profile = profile_of(wanted)
         is_renamed = wanted.user_name != current.user_name
-        if is_renamed and not _same(self._names.login(wanted.user_name or ""), user.name):
+        if is_renamed and not is_same(self._names.login(wanted.user_name or ""), user.name):
             profile["new_name"] = self._login(wanted)
         is_made = profile.items() <= (held | {"email": user.email}).items()
         if is_made and _PROFILE not in changes.earlier:
@@ -195,7 +195,7 @@ class UserResources:
         elif "externalid" in demanded:
             ids = self._store.index.with_external_id(USER, demanded["externalid"])
         elif "emails" in demanded:
-            ids = [user.id for user in await self._everyone() if _same(user.email, demanded["emails"])]
+            ids = [user.id for user in await self._everyone() if is_same(user.email, demanded["emails"])]
         elif len(users := await self._everyone()) <= MOST_FILTERED:
             return users
         else:
@@ -212,7 +212,7 @@ class UserResources:
         await self._begin_create(login).wait_for_queued()
         for id in self._store.index.with_name(USER, name, login):
             user = await self.find(id)
-            if user and self._is_linked_by_name(user) and _same(self._show(user).user_name or "", name):
+            if user and self._is_linked_by_name(user) and is_same(self._show(user).user_name, name):
                 return [user]
         user = await self._directory.user_named(login)
         if user is None and name != login:
@@ -254,7 +254,3 @@ class UserResources:
 def _switch(id: int, login: str, enabled: bool, *, is_made: bool) -> Change:
     model = UserReactivated if enabled else UserSuspended
     return Change(_ACTIVE, model(user=login, if_unchanged=SeenAccount(user_id=id)), is_made)
-
-
-def _same(one: str, other: str) -> bool:
-    return one.casefold() == other.casefold()
