@@ -33,7 +33,8 @@ async def test_it_says_how_to_create_missing_topics_and_changes_nothing(stack, s
     code, warnings = await doctor(stack, "warning")
 
     assert code == 0
-    assert sum("kafka-topics.sh" in warning for warning in warnings) == 4
+    assert sum("kafka-topics.sh" in warning for warning in warnings) == 5
+    assert f"--create --topic {stack.topics.scheduled} " in "".join(warnings)
     assert [(bool(sim.calls), sim.writes) for sim in sims] == [(True, []), (True, [])]
     async with admin_client(make_settings(**stack.settings)) as admin:
         assert not [

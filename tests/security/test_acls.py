@@ -164,12 +164,14 @@ async def test_scim_alone_fails_until_it_has_its_documented_acls(secured, secure
         assert f"--create --topic {stack.topics.scim}" in (await disable()).text
         code, output, _ = await stack.cli("doctor", "--gateway", **login)
         assert (code, f"login Read on {stack.topics.results}" in output) == (1, True)
+        assert f"login Read on {stack.topics.decisions}" in output
 
         await grant(stack, "operator", documented("SCIM"))
         await eventually(is_served)
         assert not leaver.enabled
         code, output, _ = await stack.cli("doctor", "--gateway", **login)
         assert (code, f"read and write {stack.topics.scim}" in output) == (0, True)
+        assert f"may read {stack.topics.decisions}" in output
         await gateway.aclose()
 
 

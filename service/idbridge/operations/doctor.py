@@ -134,6 +134,8 @@ async def _check_commands_topic(settings: KafkaSettings) -> list[Finding]:
         findings = await commands_topic_findings(scanner)
         if settings.topics.commands in scanner.partitions:
             findings += [await _can_schedule(scanner), *await scheduled_topic_findings(scanner)]
+        elif settings.topics.scheduled not in scanner.partitions:
+            findings.append(await _can_schedule(scanner))
         return findings
 
 

@@ -30,7 +30,7 @@ class ConsoleSettings(SettingsGroup):
     )
     console_public_url: Annotated[WebAddress, AfterValidator(_origin)] | None = Field(
         None,
-        description="The address that people open, such as `https://idbridge.example.com`. It needs "
+        description="The address that people open, such as `https://console.example.com`. It needs "
         "sign-in through OIDC.",
     )
     console_oidc_issuer: WebAddress | None = Field(

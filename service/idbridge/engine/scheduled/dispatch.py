@@ -27,8 +27,8 @@ from idbridge.targets.outcome import Outcome, applied, unchanged
 
 _NOT_HERE = (
     "Partition {} has no scheduled command with that source and id, so nothing was cancelled. "
-    "A cancel needs the Kafka key of its command, to reach the same partition. "
-    "`idbridge cancel` finds the partition by itself."
+    "A cancel needs its command's source, as its own or as `command_source`, and its Kafka key, "
+    "to reach the same partition. `idbridge cancel` finds both by itself."
 )
 
 log = structlog.get_logger()
