@@ -54,6 +54,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "kafka_missing" in item.fixturenames:
             item.add_marker(pytest.mark.broker)
+    # The longest files first, so that no core idles while the last of them ends.
+    long = {item.path for item in items if any(map(item.get_closest_marker, ("broker", "slow")))}
+    items.sort(key=lambda item: (item.path.parent.name != "e2e", item.path not in long))
 
 
 def pytest_collection_finish():

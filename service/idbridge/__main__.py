@@ -7,7 +7,8 @@ from idbridge.cli.signals import handle_signals
 
 def main() -> None:
     handle_signals()
-    # Imports and scans make millions of objects, and few cycles: collecting would take a fifth of a start.
+    # Imports, scans and waiting commands are many objects with few cycles.
+    # At the default threshold, collecting them takes up to a quarter of the CPU time.
     gc.set_threshold(50_000)
     from idbridge.cli import main as command_line
 

@@ -8,8 +8,8 @@ async with InfoRouterSimulator() as sim, Bridge(inforouter_url=sim.url, ...) as 
 import asyncio
 import itertools
 import json
-import os
-from unittest import mock
+
+from pydantic import BaseModel
 
 from idbridge.clock import Clock
 from idbridge.engine.context import Engine
@@ -32,10 +32,9 @@ QUICK = {"retry_backoff": 0.001, "retry_backoff_max": 0.005, "settle_time": 0}
 
 def make_settings(**values):
     """Settings that neither the environment nor a .env file can disturb."""
-    with mock.patch.dict(
-        os.environ, {k: v for k, v in os.environ.items() if "IDBRIDGE_" not in k}, clear=True
-    ):
-        return Settings(_env_file=None, **values)
+    settings = Settings.__new__(Settings)
+    BaseModel.__init__(settings, **values)  # Validates, and reads no source.
+    return settings
 
 
 class FastClock(Clock):

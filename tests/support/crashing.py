@@ -8,7 +8,7 @@ from pathlib import Path
 from aiokafka import AIOKafkaConsumer
 from structlog.contextvars import get_contextvars
 
-from idbridge.cli.main import main
+from idbridge.__main__ import main
 from idbridge.engine.journal import Journal
 from idbridge.kafka.producer import KafkaPublisher
 from idbridge.kafka.schedule_log import KafkaScheduleLog

@@ -33,9 +33,10 @@ async def eventually(condition, timeout=PATIENCE):
     async with asyncio.timeout(timeout):
         while True:
             value = condition()
-            if value := (await value if inspect.isawaitable(value) else value):
+            is_costly = inspect.isawaitable(value)  # It asks a server, whose work it would slow down.
+            if value := (await value if is_costly else value):
                 return value
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(0.1 if is_costly else 0.02)
 
 
 async def run_to_end(*command):

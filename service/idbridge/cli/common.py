@@ -1,5 +1,6 @@
 """What the commands share. Anything slow to import is imported where it is used."""
 
+import gc
 import json
 import os
 import sys
@@ -114,6 +115,7 @@ def run_async(work: Coroutine[Any, Any, T]) -> T:
     # Standard output is the command's own, and its errors already say what the logs would.
     logging.getLogger().addHandler(logging.NullHandler())
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    gc.freeze()  # Or Python searches all that was imported for cycles as it ends, which takes 0.15 s.
     try:
         return run_interruptibly(work)
     except (SettingsError, WrongChoice) as error:

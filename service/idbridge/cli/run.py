@@ -62,9 +62,7 @@ def serve(make: Callable[["Settings"], "Process"]) -> None:
 
 async def _serve(make: Callable[["Settings"], "Process"], settings: "Settings") -> None:
     process = make(settings)
-    # Thousands of waiting commands make each collection dear: by default, a quarter of the CPU time.
-    gc.freeze()
-    gc.set_threshold(50_000, 10, 10)
+    gc.freeze()  # What was imported is never garbage, so no collection need search it.
     loop = asyncio.get_running_loop()
     on_signal(lambda _: loop.call_soon_threadsafe(process.stop))
 
