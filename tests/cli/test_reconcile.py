@@ -54,19 +54,33 @@ async def test_without_kafka_it_says_that_scheduled_leavers_are_unknown(offline,
     assert report["warnings"][0] in errors
 
 
+async def test_without_kafka_no_plan_is_written_that_could_disable_a_scheduled_leaver(offline, tmp_path):
+    (plan := tmp_path / "plan.jsonl").write_text("older")
+
+    code, output, errors = await offline.cli(
+        "reconcile", "-", "--json", "--out", plan, "--max-disable", 100, stdin="user\njsmith"
+    )
+
+    report = json.loads(output)
+    assert (code, plan.read_text(), report["commands"]) == (2, "older", None)
+    assert "--allow-unknown-schedule" in report["refused"]
+    assert report["refused"] in errors
+
+
 async def test_a_plan_may_disable_a_fifth_of_the_enabled_accounts_and_no_more(offline, sim, tmp_path):
     plan, staff = tmp_path / "plan.jsonl", "user\njsmith\nmroe\nada\nben"
     sim.directory.add_user("ada")
     sim.directory.add_user("ben", enabled=False)
+    planning = ("reconcile", "-", "--out", plan, "--allow-unknown-schedule")
 
-    code, _, errors = await offline.cli("reconcile", "-", "--out", plan, stdin=staff)
+    code, _, errors = await offline.cli(*planning, stdin=staff)
     assert (code, plan.exists(), "1 of 4" in errors, "--max-disable 25" in errors) == (2, False, True, True)
 
     sim.directory.update(sim.directory.user("ben"), enabled=True)
-    code, _, _ = await offline.cli("reconcile", "-", "--out", plan, stdin=staff)
+    code, _, _ = await offline.cli(*planning, stdin=staff)
     assert (code, json.loads(plan.read_text())["type"]) == (1, "UserSuspended")
 
-    code, _, _ = await offline.cli("reconcile", "-", "--out", plan, stdin=f"{staff}\njdoe")
+    code, _, _ = await offline.cli(*planning, stdin=f"{staff}\njdoe")
     assert (code, plan.read_text(), sim.writes) == (0, "", [])
 
 
@@ -87,7 +101,9 @@ async def test_a_refusal_exits_with_2_and_writes_nothing(offline, sim, tmp_path,
     if trouble == "down":
         sim.faults.start_outage()
 
-    code, output, errors = await offline.cli("reconcile", "staff.csv", "--out", out, "--max-disable", 100)
+    code, output, errors = await offline.cli(
+        "reconcile", "staff.csv", "--out", out, "--max-disable", 100, "--allow-unknown-schedule"
+    )
 
     assert (code, output, cause in errors) == (2, "", True), errors
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("staff.csv", staff)]

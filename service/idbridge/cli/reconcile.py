@@ -31,6 +31,11 @@ if TYPE_CHECKING:
     from idbridge.operations.scheduled import ScheduledCommand
     from idbridge.settings import Settings
 
+_NEEDS_SCHEDULE = (
+    "Without the scheduled commands, a plan could disable a leaver or let a newcomer in before their date. "
+    "If nothing is scheduled, add --allow-unknown-schedule."
+)
+
 
 def _planning(*names: str, help: str, **more: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="The plan", **more)
@@ -73,6 +78,10 @@ def reconcile(
             metavar="PERCENT", min=0, max=100, help="The share of enabled accounts that it may disable."
         ),
     ] = 20,
+    allow_unknown_schedule: Annotated[
+        bool,
+        _planning("--allow-unknown-schedule", help="Write it even if the scheduled commands cannot be read."),
+    ] = False,
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
     ignore_column: IgnoreOption = None,
@@ -94,10 +103,10 @@ def reconcile(
     settings, ignored = inforouter_settings(), (*(ignore or ()), *_patterns_in(ignore_file))
     staff = _read(roster, options_of(encoding, sheet, ignore_column, column, None))
     # Before infoRouter, so that a command which runs in between is in one of the two.
-    scheduled, warnings = run_async(_read_scheduled(settings))
+    scheduled, unknown_schedule = run_async(_read_scheduled(settings))
     needs_access = bool(out) or any(row.groups for row in staff.people)
     survey = read_inforouter(settings, details=False, access=needs_access, on_failure=ExitCode.USAGE)
-    warnings += survey.warnings
+    warnings = [*unknown_schedule, *survey.warnings]
     due_by = None if scheduled_within is None else survey.began_at + timedelta(days=scheduled_within)
     report = Comparison(staff, survey, settings, ignored).report(scheduled, due_by=due_by)
     choices = Choices(
@@ -107,7 +116,10 @@ def reconcile(
         authentication_source=authentication_source,
     )
     plan = make_plan(report, survey, choices, settings) if out else None
-    if refusal := _too_many(plan.disables if plan else 0, report.enabled_accounts, max_disable):
+    refusal = _too_many(plan.disables if plan else 0, report.enabled_accounts, max_disable)
+    if plan and unknown_schedule and not allow_unknown_schedule:
+        refusal = _NEEDS_SCHEDULE
+    if refusal:
         plan = None
     if out and plan:
         # Also an empty one, so that an older plan is not sent in its place.
@@ -185,5 +197,5 @@ async def _read_scheduled(settings: "Settings") -> tuple[list["ScheduledCommand"
             scanner.require(settings.topics.scheduled)
             return await read_scheduled(scanner), []
     except FatalError as error:
-        effect = "so a leaver who has a date counts as a stranger, and a plan disables them at once"
+        effect = "so a leaver who has a date counts as a stranger"
         return [], [f"The scheduled commands are unknown, {effect}. {error}"]
