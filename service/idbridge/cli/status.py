@@ -23,7 +23,7 @@ def status(as_json: JsonOption = False) -> None:
     if found.members:
         say(f"Group {found.group} has {count(len(found.members), 'instance')} ({found.state}).")
     else:
-        say(describe_empty_group(found.group))
+        say(describe_empty_group(found.group, found.dry_run_instances))
     say(f"Topic {found.topic} has {count(found.lag, 'unfinished record')}.", "")
     if found.scheduled:
         say(f"{count(found.scheduled, 'command')} scheduled: see `idbridge scheduled`.", "")

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import KafkaError, NoError, for_code
 from tenacity import AsyncRetrying, retry_if_exception, stop_after_delay, wait_fixed
 
+from idbridge.engine.ports import FatalError
 from idbridge.kafka.admin import explained
 from idbridge.kafka.scan import PATIENCE, Scanner
 from idbridge.messages.checkpoint import Checkpoint
@@ -42,11 +44,12 @@ async def read_commits(scanner: Scanner) -> dict[int, Commit]:
     }
 
 
-async def describe_group(scanner: Scanner) -> tuple[str, list[Member]]:
-    """Kafka's word for the group's state, and its members."""
+async def describe_group(scanner: Scanner, group: str | None = None) -> tuple[str, list[Member]]:
+    """Kafka's word for the group's state, and its members. By default, of the real service's."""
+    group = group or scanner.settings.kafka_group_id
 
     async def describe() -> Any:
-        (response,) = await scanner.admin.describe_consumer_groups([scanner.settings.kafka_group_id])
+        (response,) = await scanner.admin.describe_consumer_groups([group])
         if (error := for_code(response.groups[0][0])) is not NoError:
             raise error
         return response.groups[0]
@@ -57,6 +60,14 @@ async def describe_group(scanner: Scanner) -> tuple[str, list[Member]]:
         Member(id, host.removeprefix("/"), _partitions(assignment, topic))
         for id, _, host, _, assignment in members
     ]
+
+
+async def dry_run_instances(scanner: Scanner) -> int:
+    """0 if this login may not see their group."""
+    with suppress(FatalError):
+        _, members = await describe_group(scanner, f"{scanner.settings.kafka_group_id}.dry-run")
+        return len(members)
+    return 0
 
 
 def _partitions(assignment: bytes, topic: str) -> list[int]:

@@ -14,7 +14,7 @@ from idbridge.kafka.scan import PATIENCE, Scanner
 from idbridge.kafka.topic_admin import topic_configs
 from idbridge.kafka.topics import COMPACTED_COMMANDS, alter_command, is_compacted
 from idbridge.messages.checkpoint import LOSS_SHOWN_FOR, TargetState, TopicProblem
-from idbridge.operations.group import Commit, describe_group, read_commits
+from idbridge.operations.group import Commit, describe_group, dry_run_instances, read_commits
 from idbridge.targets.base import Finding
 
 # A transaction that is merely under way ends within this.
@@ -35,7 +35,7 @@ async def why_commands_wait(
     group = scanner.settings.kafka_group_id
     _, members = await describe_group(scanner)
     if not members:
-        return [describe_empty_group(group)]
+        return [describe_empty_group(group, await dry_run_instances(scanner))]
     commits = {n: commit for n, commit in (await read_commits(scanner)).items() if partition in (None, n)}
     states = target_states(commits)
     return [describe_target(name, state) for name, state in states.items() if target in (None, name)]
@@ -49,8 +49,12 @@ def target_states(commits: Mapping[int, Commit]) -> dict[str, TargetState]:
     return {name: state for checkpoint in current for name, state in checkpoint.targets.items()}
 
 
-def describe_empty_group(group: str) -> str:
-    return f"Group {group} has no instance: nothing is applying commands. Start `idbridge run`."
+def describe_empty_group(group: str, dry_runs: int) -> str:
+    advice = "A dry-run service only plans them. A real `idbridge run`" if dry_runs else "Starting `idbridge run`"
+    return (
+        f"Group {group} has no instance: nothing is applying commands. {advice} will apply "
+        "everything that is queued, which `idbridge history --status queued` lists."
+    )
 
 
 def describe_target(name: str, state: TargetState) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from idbridge.kafka.scan import Scanner
 from idbridge.messages.checkpoint import TargetState
-from idbridge.operations.group import Member, describe_group, read_commits
+from idbridge.operations.group import Member, describe_group, dry_run_instances, read_commits
 from idbridge.operations.health import commands_topic_findings, read_extents, target_states
 from idbridge.operations.index.letters import current_letters
 from idbridge.operations.scheduled import scheduled_topic_findings
@@ -25,6 +25,8 @@ class ServiceStatus:
     group: str
     state: str
     members: list[Member]
+    #: Those of a dry-run service. They are looked for only while there are no members.
+    dry_run_instances: int
     topic: str
     partitions: list[Progress]
     lag: int
@@ -62,6 +64,7 @@ async def read_status(scanner: Scanner, intake: IntakeSettings) -> ServiceStatus
         group=scanner.settings.kafka_group_id,
         state=state,
         members=members,
+        dry_run_instances=0 if members else await dry_run_instances(scanner),
         topic=topic,
         partitions=partitions,
         lag=sum(progress.lag for progress in partitions),

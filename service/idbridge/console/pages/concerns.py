@@ -16,7 +16,7 @@ from idbridge.console.pages.readings import (
 )
 from idbridge.console.pages.watch import Reading
 from idbridge.messages.errors import ErrorCode
-from idbridge.operations.health import describe_target
+from idbridge.operations.health import describe_empty_group, describe_target
 from idbridge.operations.subjects import LOCKOUTS
 from idbridge.operations.wording import count
 
@@ -104,7 +104,7 @@ def _of_doubts(readings: Iterable[Reading[Any]]) -> Iterator[Concern]:
 def _of_service(service: Service) -> Iterator[Concern]:
     status = service.status
     if not status.members:
-        text = f"Nothing is applying commands in the group {status.group}. Start `idbridge run`."
+        text = describe_empty_group(status.group, status.dry_run_instances)
         yield Concern("bad", "No instance is running", text)
     elif service.unattended:
         partitions = ", ".join(map(str, service.unattended))
