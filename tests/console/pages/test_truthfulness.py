@@ -162,6 +162,8 @@ async def test_a_leaver_behind_a_long_queue_is_not_passed_over_in_silence(script
     console = await visit(**script.stack.settings)
 
     await console.showing("/", "A leaver may wait further back")
+    export = await console.get("/history/timeline.csv?user=ada")
+    assert (export.status, "idbridge history --csv" in export.text) == (503, True)
 
 
 async def test_a_leaver_whose_dead_letter_is_lost_stands_out_until_locked_out(script, visit):

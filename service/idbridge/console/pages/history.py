@@ -79,6 +79,9 @@ async def export(site: Site, request: web.Request) -> web.StreamResponse:
     seen, (_, query) = site.snapshot(), _query(request)
     if seen.activity.doubt:
         raise Refusal(503, "The history is not current, so nothing was exported", seen.activity.doubt)
+    if seen.activity.value and seen.activity.value.has_more_queued:
+        advice = "Try again once it is shorter, or use `idbridge history --csv`, which searches all of it."
+        raise Refusal(503, "The queue is too long to search, so nothing was exported", advice)
 
     def write(file: IO[bytes]) -> None:
         with _searching(site, seen, query) as found:
