@@ -1,8 +1,12 @@
+import json
+
 import pytest
 
 from idbridge.kafka.scan import open_scanner
 from idbridge.operations.choices import WrongChoice
 from idbridge.operations.history import Query, read_history
+from idbridge.operations.undo.inverses import SOURCE
+from tests.support.stack import encode_command
 
 
 async def history(script, limit=50, **query):
@@ -158,3 +162,33 @@ async def test_a_queued_command_goes_by_the_names_of_today_and_not_those_of_its_
 
     assert (await history(script, user="ann"))[1] == ["hers", "anothers"]
     assert (await history(script, user="anna"))[1] == ["hers"]
+
+
+async def test_an_omnitracs_command_without_a_company_may_be_in_any_company(script):
+    async def run(id, type, company, **data):
+        await script.run("applied", type, id=id, target="omnitracs", company_id=company, **data)
+
+    await run("a", "GroupCreateRequested", "HOME", group="A")
+    await run("b", "GroupRenameRequested", None, group="A", new_name="B")
+    await run("c", "GroupRenameRequested", "home", group="B", new_name="C")
+    await run("elsewhere", "GroupCreateRequested", "OTHER", group="C")
+    await run("d", "GroupUpdateRequested", None, group="C", description="D")
+
+    assert (await history(script, group="A"))[0] == [*"abcd"]
+    assert (await history(script, group="C"))[0] == [*"abc", "elsewhere", "d"]
+
+
+async def test_the_dry_runs_of_an_undos_preview_are_found_only_by_their_ids(script):
+    async def send(id, source, **data):
+        event = json.loads(encode_command("UserOffboarded", id, user="ann", **data))
+        return await script.send_raw(json.dumps(event | {"source": source}).encode())
+
+    await script.answer(await send("trial", "hr", dry_run=True), "planned")
+    await script.answer(await send("check-1", SOURCE, dry_run=True), "planned")
+    await script.answer(await send("inverse", SOURCE), "applied")
+    await send("check-2", SOURCE, dry_run=True)
+
+    for query in ({}, {"user": "ann"}):
+        assert await history(script, **query) == (["trial", "inverse"], [], False)
+    assert (await history(script, anything="check-1"))[0] == ["check-1"]
+    assert (await history(script, id="check-2"))[1] == ["check-2"]

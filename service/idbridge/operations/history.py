@@ -20,7 +20,7 @@ from idbridge.operations.overtaking import holds_all_since
 from idbridge.operations.renames import Tenure, follow_renames
 from idbridge.operations.scheduled import read_scheduled
 from idbridge.operations.streams import commands_in
-from idbridge.operations.subjects import Fields, Name, Names, fields_of
+from idbridge.operations.subjects import Fields, Name, Names, fields_of, is_undo_check
 from idbridge.settings.intake import IntakeSettings
 
 #: In place of a status, for a command that has no result yet.
@@ -104,6 +104,7 @@ class Search:
             and (not only.types or data["command_type"] in only.types)
             and (not only.statuses or data.get("status", QUEUED) in only.statuses)
             and query.id in (None, data["command_id"])
+            and (not is_undo_check(data) or data["command_id"] in (query.id, query.anything))
             and (query.anything in (None, data["command_id"]) or is_named(self._anything))
             and all(map(is_named, self._names))
         )

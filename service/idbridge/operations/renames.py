@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from idbridge.operations.index.results import NEVER, Results
-from idbridge.operations.subjects import Fields, Name, names_in, system_of
+from idbridge.operations.subjects import Fields, Name, may_be_one_system, names_in, system_of
 
 
 class Tenure(NamedTuple):
@@ -16,12 +16,11 @@ class Tenure(NamedTuple):
     #: The target and company. None: any.
     system: str | None = None
 
+    def holds(self, system: str, time: int) -> bool:
+        return self.since <= time <= self.until and (not self.system or may_be_one_system(self.system, system))
+
     def covers(self, fields: Fields, time: int) -> bool:
-        return (
-            self.since <= time <= self.until
-            and self.system in (None, system_of(fields))
-            and any(map(self.name.means, names_in(fields)))
-        )
+        return self.holds(system_of(fields), time) and any(map(self.name.means, names_in(fields)))
 
 
 def follow_renames(results: Results, names: Iterable[Name]) -> list[Tenure]:
@@ -34,10 +33,11 @@ def follow_renames(results: Results, names: Iterable[Name]) -> list[Tenure]:
 
 def _neighbours(results: Results, tenure: Tenure) -> Iterator[Tenure]:
     for time, change in results.name_changes(tenure.name):
-        if change.new and tenure.since <= time <= tenure.until and tenure.system in (None, change.system):
+        if change.new and tenure.holds(change.system, time):
             goes_on = change.old == tenure.name.name
             other = Name(change.kind, change.new if goes_on else change.old, change.library)
             # The times at which the other name was given up, or was taken by a rename.
+            # Only those that are surely in this system, so that doubt never cuts a history short.
             turns = [
                 (when, each.old == other.name)
                 for when, each in results.name_changes(other)

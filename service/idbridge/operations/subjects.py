@@ -16,6 +16,8 @@ Touches = frozenset[tuple[Subject, bool]]
 
 #: The commands that lock a leaver out.
 LOCKOUTS = [name for name, model in COMMAND_TYPES.items() if model.locks_out]
+#: The source of the commands that an undo sends.
+UNDO_SOURCE = "idbridge-undo"
 _USER_FIELDS = ("user", "from_user", "to_user", "successor")
 _RECEIVERS = ("to_user", "successor")
 _STEPS_THAT_END_A_NAME = ("rename_group", "update_profile", "delete_group", "delete_user")
@@ -80,6 +82,16 @@ def names_in(fields: Fields) -> set[Name]:
 def system_of(fields: Fields) -> str:
     """Where its names are unique."""
     return f"{fields.get('target') or TargetName.INFOROUTER}/{fields.get('company_id') or ''}".casefold()
+
+
+def may_be_one_system(one: str, other: str) -> bool:
+    """No result says which company is the default, so a command that names none may be in any."""
+    return one == other or any(a.endswith("/") and b.startswith(a) for a, b in ((one, other), (other, one)))
+
+
+def is_undo_check(fields: Fields) -> bool:
+    """A dry run by which an undo's preview reads the target. Nobody meant to run its command."""
+    return bool(fields.get("dry_run")) and fields["command_source"] == UNDO_SOURCE
 
 
 def name_change(result: Fields) -> NameChange | None:

@@ -21,7 +21,7 @@ from idbridge.operations.audit import HEADINGS, audit_rows
 from idbridge.operations.choices import complete_id
 from idbridge.operations.history import Query, Search
 from idbridge.operations.index.letters import Conditions
-from idbridge.operations.index.results import Event, Filter
+from idbridge.operations.index.results import Event
 from idbridge.operations.letters import WAITING, Letter
 from idbridge.operations.spreadsheets import csv_lines
 from idbridge.operations.subjects import LOCKOUTS, Fields
@@ -51,7 +51,7 @@ async def search(site: Site, request: web.Request) -> web.Response:
     def read() -> tuple[list[tuple[str, str, int]], list[Event]]:
         with site.results() as results:
             if not text:
-                return [], list(islice(results.in_order(Filter(), newest_first=True), _LATEST))
+                return [], list(islice(Search(results, Query()).results(newest_first=True), _LATEST))
             return results.names_starting(text.casefold(), _MOST_NAMES + 1), []
 
     names, latest = await asyncio.to_thread(read) if seen.activity.value else ([], [])

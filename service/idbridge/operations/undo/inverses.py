@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from idbridge.messages.envelope import Command, digest
 from idbridge.messages.results import Status
-from idbridge.operations.subjects import Fields
+from idbridge.operations.subjects import UNDO_SOURCE, Fields
 from idbridge.operations.timeline import IN_DOUBT
 from idbridge.operations.undo.changes import Change, ResultReader, effect_in
 from idbridge.operations.undo.facts import Fact, Kind, Name, Value, in_words
 from idbridge.operations.undo.holders import Holder, Holders
 
 #: Of every command that an undo sends.
-SOURCE = "idbridge-undo"
+SOURCE = UNDO_SOURCE
 
 
 class State(StrEnum):
