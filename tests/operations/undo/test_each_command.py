@@ -228,3 +228,25 @@ async def test_a_command_that_changed_nothing_has_nothing_to_undo(any_target):
         plan = await rig.preview(await rig.run(type, status, **data))
 
         assert (plan.inverses, plan.lost, plan.leaves_something) == ([], [], False)
+
+
+@pytest.mark.parametrize("answer_is_lost", [False, True])
+async def test_what_a_successor_had_already_is_neither_given_nor_taken_back(rig, answer_is_lost):
+    await rig.run("DomainMemberAddRequested", None, domain="Finance", user="ADA")
+    for user in ("ADA", "BEN"):
+        await rig.run("DomainMemberAddRequested", domain="Legal", user=user, manager=True)
+    if answer_is_lost:  # The retry then finds the successor in both libraries.
+        rig.sim.faults.lose_answer(operation="AddUserAsDomainMember", times=1)
+    before = rig.state()
+
+    result = await rig.bridge.run("UserOffboarded", user="ADA", successor="BEN")
+
+    given = {(s["action"], s["subject"]): s["status"] for s in result["steps"] if "give" in s["action"]}
+    assert (result["status"], result["attempts"]) == ("applied", 1 + answer_is_lost)
+    assert given == {
+        (action, library): status
+        for action in ("give_domain", "give_manager_role")
+        for library, status in (("Finance", "done"), ("Legal", "skipped"))
+    }
+    assert left(await rig.undo(result["command_id"])) == {}
+    assert rig.state() == before

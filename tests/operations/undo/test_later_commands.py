@@ -286,3 +286,12 @@ async def test_a_successor_who_is_alone_in_a_library_is_checked_once_the_leaver_
 
     assert list(left(report).values()) == [f"That would also take away Solo/{each}." for each in given_since]
     assert given_since or rig.state() == before
+
+
+async def test_a_library_that_the_successor_had_already_is_theirs_by_the_offboarding_too(rig):
+    added = await rig.run("DomainMemberAddRequested", domain="Legal", user="DEE")
+    await rig.run("UserOffboarded", user="ADA", successor="DEE")
+
+    [why] = left(await rig.undo(added)).values()
+
+    assert why.startswith("Overtaken by UserOffboarded")

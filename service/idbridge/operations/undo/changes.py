@@ -270,6 +270,9 @@ def _hand_over(result: ResultReader, kind: TransferKind, facts: dict[str, Fact])
     unproven = []
     for subject, fact in facts.items():
         status = result.status(action, subject)
+        if status == StepStatus.SKIPPED and action != "give_group":  # They had it already.
+            result.hand_over(fact, successor, gained=False, status=StepStatus.DONE)
+            continue
         if status == StepStatus.SKIPPED or f"does not get {subject!r}" in warnings:
             continue
         if subject in (held or ()) or (status not in _LANDED and bulk in (None, StepStatus.PLANNED)):

@@ -3,6 +3,7 @@
 from functools import partial
 
 from idbridge.messages.fields import TransferKind as Kind
+from idbridge.messages.results import StepStatus
 from idbridge.targets.failures import Failure, incomplete
 from idbridge.targets.inforouter.failures import NoSuchOperation, Rejected
 from idbridge.targets.inforouter.handlers import memberships
@@ -10,6 +11,7 @@ from idbridge.targets.inforouter.handlers.memberships import TRANSFER
 from idbridge.targets.inforouter.handlers.offboard.leaver import Leaver
 from idbridge.targets.inforouter.handlers.transfers import Transfer
 from idbridge.targets.inforouter.records import User
+from idbridge.targets.inforouter.task import Task
 from idbridge.targets.inforouter.users import CONTENT, MOVED
 
 GIVE_LIBRARY, GIVE_MANAGER_ROLE = "give_domain", "give_manager_role"
@@ -75,20 +77,33 @@ async def give_library(
         if direct is None and library in await task.libraries.of_user(successor.name):
             with task.optional():  # Through a group is not enough: the library may need a direct member.
                 if await task.libraries.is_direct(library, successor, None):
-                    return
+                    direct = [library]
         if library in (direct or ()):
+            _skip_if_had_before(task, GIVE_LIBRARY, library)
             return
         try:
             await task.libraries.add_member(library, successor.name, task.attempt)
         except Rejected:
             if library not in await task.libraries.of_user(successor.name):
                 raise
+            _skip_if_had_before(task, GIVE_LIBRARY, library)
+
+
+def successor_has_library(task: Task, library: str) -> bool:
+    return task.attempt.status(GIVE_LIBRARY, library) in (StepStatus.DONE, StepStatus.SKIPPED)
+
+
+def _skip_if_had_before(task: Task, action: str, library: str) -> None:
+    """By the record, because a retry also finds in place what an earlier run gave."""
+    key = "successor_direct_domains" if action == GIVE_LIBRARY else "successor_managed_domains"
+    if library in (task.attempt.before.get(key) or ()) and not task.is_done(action, library):
+        task.skip(action, library, "the successor had it already")
 
 
 async def _give_libraries(leaver: Leaver, successor: User, direct: list[str] | None) -> None:
     task = leaver.task
     owed = leaver.access.direct if leaver.hands_over(Kind.DOMAIN_MEMBERSHIPS) else []
-    lacking = [library for library in owed if not task.is_done(GIVE_LIBRARY, library)]
+    lacking = [library for library in owed if not successor_has_library(task, library)]
     await task.for_each(lacking, lambda library: give_library(leaver, successor, library, direct))
 
 
@@ -100,7 +115,9 @@ async def _give_manager_roles(leaver: Leaver, successor: User, held: list[str] |
 
     async def give(library: str) -> None:
         with task.step(GIVE_MANAGER_ROLE, library):
-            if library not in (held or ()):
+            if library in (held or ()):
+                _skip_if_had_before(task, GIVE_MANAGER_ROLE, library)
+            else:
                 await task.libraries.add_manager(library, successor.name, task.attempt)
 
     with task.trying("read", "the successor's manager roles"):

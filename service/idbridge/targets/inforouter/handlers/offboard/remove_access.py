@@ -8,7 +8,7 @@ from idbridge.targets.attempt import DISABLE
 from idbridge.targets.failures import incomplete
 from idbridge.targets.inforouter.handlers.last_member import leaving_library
 from idbridge.targets.inforouter.handlers.memberships import TRANSFER, confirm_removals, remove_from_groups
-from idbridge.targets.inforouter.handlers.offboard.hand_over import GIVE_LIBRARY, give_library
+from idbridge.targets.inforouter.handlers.offboard.hand_over import give_library, successor_has_library
 from idbridge.targets.inforouter.handlers.offboard.leaver import Access, Leaver
 from idbridge.targets.inforouter.handlers.offboard.look import Look
 from idbridge.targets.inforouter.records import Group, ids
@@ -98,7 +98,7 @@ async def _remove_from_libraries(leaver: Leaver, libraries: list[str], *, in_no_
 
     async def remove(library: str) -> None:
         # No other command touches the successor meanwhile, so the library keeps them.
-        is_safe = hands_over and task.is_done(GIVE_LIBRARY, library)
+        is_safe = hands_over and successor_has_library(task, library)
         with task.step(REMOVE_FROM_LIBRARY, library):
             async with nullcontext() if is_safe else leaving_library(task, library, user):
                 await task.libraries.remove_member(library, user.name, task.attempt)
