@@ -67,14 +67,14 @@ def list_letters(
     as_json: JsonOption = False,
 ) -> None:
     """List dead letters, in the order of their commands."""
-    from idbridge.operations.browsing import browse
+    from idbridge.operations.browsing import browse, json_with_contents
 
     selection = select(ids, code, type, since, until, names_of(user, group, domain), everything=True)
     intake = intake_settings()
     only, most = None if state is State.any else state, limit or (None if as_json else PREVIEWED)
     letters, total = with_kafka(lambda kafka: browse(kafka, intake, selection, state=only, limit=most))
     if as_json:
-        print_json([letter.as_json() for letter in letters])
+        print_json([json_with_contents(letter) for letter in letters])
     elif letters:
         print_letters(letters, with_state=state is State.any)
     else:
@@ -91,19 +91,18 @@ def show(
     as_json: JsonOption = False,
 ) -> None:
     """Show a dead letter: its error, the original record, and who decided what."""
-    from idbridge.operations.browsing import browse
-    from idbridge.operations.selection import Selection
+    from idbridge.operations.browsing import json_with_contents, open_letters
 
     refuse_empty({"An id": id})
     intake = intake_settings()
-    letters, _ = with_kafka(lambda kafka: browse(kafka, intake, Selection(ids=[id]), keep_records=True))
+    letters = with_kafka(lambda kafka: open_letters(kafka, intake, id))
     if as_json:
-        print_json([letter.as_json() for letter in letters])
+        print_json([json_with_contents(*each) for each in letters])
         return
-    for index, letter in enumerate(letters):
+    for index, (letter, record) in enumerate(letters):
         if index:
             say("")
-        print_letter(letter)
+        print_letter(letter, record)
 
 
 app.command()(replay)
@@ -134,20 +133,20 @@ def discard(
     selection = select(ids, code, type, since, until, names, everything=everything, unattended=yes)
     kafka_settings()  # Stops at a misspelt IDBRIDGE_DRY_RUN.
     intake, dry_run = intake_settings(), is_dry_run(dry_run)
-    opened, _ = with_kafka(lambda kafka: browse(kafka, intake, selection, state=State.waiting))
-    letters = [each.letter for each in opened]
-    if opened and not (as_json and (yes or dry_run)):
-        print_preview([Row("discard", e.letter, e.command) for e in opened], details=details, stderr=as_json)
-    if opened and not dry_run:
-        effects = effects_of([each.command for each in opened])
-        confirm(f"A replay would {effects}. Discard {count(len(opened), 'dead letter')} instead?", yes=yes)
+    waiting, _ = with_kafka(lambda kafka: browse(kafka, intake, selection, state=State.waiting))
+    letters = waiting
+    if waiting and not (as_json and (yes or dry_run)):
+        print_preview([Row("discard", e, e.command) for e in waiting], details=details, stderr=as_json)
+    if waiting and not dry_run:
+        effects = effects_of([each.command for each in waiting])
+        confirm(f"A replay would {effects}. Discard {count(len(waiting), 'dead letter')} instead?", yes=yes)
         chosen = [letter.id for letter in letters]
         letters = with_kafka(
             lambda kafka: replay.discard(kafka, intake, chosen, reason and printable(reason))
         )
     if as_json:
         print_json([letter.as_json() for letter in letters])
-    elif opened:
+    elif waiting:
         say(f"{'Would discard' if dry_run else 'Discarded'} {len(letters)}.")
     else:
         say("No waiting dead letters match.")

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from idbridge.cli.common import ExitCode, JsonOption, fail, print_csv, say
+from idbridge.cli.common import ExitCode, JsonOption, count, fail, print_csv, say
 from idbridge.cli.listing import print_listing
 from idbridge.cli.surveying import inforouter_settings, read_inforouter, warn
-from idbridge.cli.validate import counted
 
 if TYPE_CHECKING:
     from idbridge.targets.inforouter.survey import Account, Survey
@@ -45,7 +44,7 @@ def export(
     else:
         print_listing([*_SHOWN], ([_text(record[key]) for key in _SHOWN.values()] for record in records))
         enabled = sum(account.user.enabled for account in accounts)
-        say("", f"{counted(len(accounts), 'account')}, {enabled:,} enabled.")
+        say("", f"{count(len(accounts), 'account')}, {enabled:,} enabled.")
     sys.stdout.flush()
     warn(survey.warnings)
 

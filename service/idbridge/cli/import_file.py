@@ -15,6 +15,7 @@ from idbridge.cli.common import (
     YesOption,
     confirm,
     console,
+    count,
     fail,
     is_dry_run,
     kafka_settings,
@@ -31,7 +32,6 @@ from idbridge.cli.validate import (
     IgnoreOption,
     SheetOption,
     TimezoneOption,
-    counted,
     options_of,
     print_commands,
     read_and_report,
@@ -107,9 +107,9 @@ def import_file(
     elif wait:
         report.print_report(answers, dry_run=dry_run, own_ids=own_ids)
     else:
-        say(f"Sent {counted(len(entries), 'command')}. Run this again with --wait to see the results.")
+        say(f"Sent {count(len(entries), 'command')}. Run this again with --wait to see the results.")
     if wait and (unanswered := len(entries) - len(answers)):
-        message = f"No result yet for {counted(unanswered, 'command')}, still queued. Run this again to wait."
+        message = f"No result yet for {count(unanswered, 'command')}, still queued. Run this again to wait."
         fail(message, ExitCode.TIMEOUT)
     if any(answer.outcome.is_dead_letter or answer.outcome == "cancelled" for answer in answers):
         raise typer.Exit(ExitCode.FAILED)
@@ -117,7 +117,7 @@ def import_file(
 
 def _check(contents: "Contents", batch: str | None) -> None:
     if contents.problems:
-        fail(f"{counted(len(contents.problems), 'problem')} found. Nothing was sent.", ExitCode.USAGE)
+        fail(f"{count(len(contents.problems), 'problem')} found. Nothing was sent.", ExitCode.USAGE)
     if not contents.entries:
         fail("The file holds no commands.", ExitCode.USAGE)
     if batch and not contents.batch:
@@ -145,9 +145,9 @@ def _preview(entries: list["Entry"], contents: "Contents", topic: str) -> None:
     say(f"{summary(contents)}." + (f" Batch {contents.batch}." if contents.batch else ""))
     say(f"The topic is {topic}.{skipped(contents)}")
     if deletions := sum(deletes_account(entry.command) for entry in entries):
-        say(f"This deletes {counted(deletions, 'account')} for good.")
+        say(f"This deletes {count(deletions, 'account')} for good.")
     if handovers := sum(bool(getattr(entry.command.data, "successor", None)) for entry in entries):
-        say(f"This hands the work of {counted(handovers, 'leaver')} to a successor.")
+        say(f"This hands the work of {count(handovers, 'leaver')} to a successor.")
     if any(waits_until(entry.command) for entry in entries):
         say(
             "A new date does not replace one that is already scheduled: "

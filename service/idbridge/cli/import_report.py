@@ -5,14 +5,13 @@ import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from idbridge.cli.common import print_json, print_table, say, styled
+from idbridge.cli.common import count, print_json, print_table, say, styled
 from idbridge.cli.results import lacks_account, short_time
-from idbridge.cli.validate import counted
 from idbridge.engine.brake import WINDOW
 from idbridge.intake.files.contents import Entry
 from idbridge.messages.envelope import Command
-from idbridge.messages.errors import ErrorCode
 from idbridge.messages.results import Result, ResultData, Status
+from idbridge.operations.wording import missed_leaver
 
 MAX_ROWS_OF_A_KIND = 20
 _WOULD = {
@@ -46,10 +45,7 @@ class Answer:
 
     @property
     def leaver_not_found(self) -> bool:
-        data = self.data
-        # With anything in `before`, the leaver was found and it is the successor who was not.
-        refused = data.error is not None and data.error.code is ErrorCode.USER_NOT_FOUND and not data.before
-        return self.command.data.locks_out and (bool(data.missing) or refused)
+        return bool(missed_leaver(self.data.model_dump()))
 
 
 def foresee_brake(answers: list[Answer]) -> None:
@@ -84,7 +80,7 @@ def fail_missing_accounts(answers: list[Answer]) -> None:
 def print_report(answers: list[Answer], *, dry_run: bool, own_ids: bool = False) -> None:
     _print_rows(answers)
     if missing := sum(answer.leaver_not_found for answer in answers):
-        say(f"Not found: {counted(missing, 'leaver')}. An account under another login keeps its access.")
+        say(f"Not found: {count(missing, 'leaver')}. An account under another login keeps its access.")
     if not answers:
         return
     say(_totals(answers, dry_run=dry_run), *about_stored(answers, dry_run=dry_run, own_ids=own_ids))
@@ -112,7 +108,7 @@ def _totals(answers: list[Answer], *, dry_run: bool) -> str:
 
 
 def _commonest_first(counts: Counter[Status]) -> list[str]:
-    return [f"{count:,} {status}" for status, count in counts.most_common()]
+    return [f"{number:,} {status}" for status, number in counts.most_common()]
 
 
 def about_stored(answers: list[Answer], *, dry_run: bool, own_ids: bool) -> list[str]:
@@ -120,9 +116,9 @@ def about_stored(answers: list[Answer], *, dry_run: bool, own_ids: bool) -> list
     if not (repeats := sum(answer.earlier for answer in answers)):
         return []
     if dry_run:
-        fact = f"{counted(repeats, 'result')} would come from an earlier run, with nothing done again."
+        fact = f"{count(repeats, 'result')} would come from an earlier run, with nothing done again."
     else:
-        fact = f"{counted(repeats, 'result')} came from an earlier run, and nothing was done again."
+        fact = f"{count(repeats, 'result')} came from an earlier run, and nothing was done again."
     return [f"{fact} {how_to_run_again(own_ids=own_ids)}"]
 
 

@@ -7,33 +7,33 @@ from idbridge.cli.common import print_fields, styled
 from idbridge.cli.listing import print_listing
 
 if TYPE_CHECKING:
+    from aiokafka import ConsumerRecord
+
     from idbridge.messages.envelope import Command
-    from idbridge.operations.browsing import OpenLetter
     from idbridge.operations.letters import Letter
 
 SHOWN_BYTES = 4000
 
 
-def print_letters(letters: Iterable["OpenLetter"], *, with_state: bool = False) -> None:
+def print_letters(letters: Iterable["Letter"], *, with_state: bool = False) -> None:
     headings = ("Letter", "Time (UTC)", "Command", "On", "Error", "State")
     rows = [
         (
             each.id,
             f"{each.time:%Y-%m-%d %H:%M}",
             each.command_type,
-            subject_of(command),
+            subject_of(each.command),
             each.code,
             each.state,
         )
-        for each, command in ((opened.letter, opened.command) for opened in letters)
+        for each in letters
     ]
     width = len(headings) - (not with_state)
     print_listing(headings[:width], [row[:width] for row in rows])
 
 
-def print_letter(opened: "OpenLetter") -> None:
-    letter, record, decision = opened.letter, opened.record, opened.letter.decision
-    assert record is not None
+def print_letter(letter: "Letter", record: "ConsumerRecord") -> None:
+    decision = letter.decision
     decided = decision and f"{decision.action} by {decision.by} at {decision.time:%Y-%m-%d %H:%M:%S} UTC"
     theirs = [(name, value) for name, value in record.headers if not name.startswith("idbridge-")]
     print_fields(
@@ -42,7 +42,7 @@ def print_letter(opened: "OpenLetter") -> None:
             ("State", decided or letter.state),
             ("Reason", decision and decision.reason),
             ("Time", f"{letter.time:%Y-%m-%d %H:%M:%S} UTC"),
-            ("Command", f"{letter.command_type or ''} {subject_of(opened.command)}".strip()),
+            ("Command", f"{letter.command_type or ''} {subject_of(letter.command)}".strip()),
             ("Command id", letter.command_id),
             ("Source", letter.command_source),
             ("Status", styled(letter.status)),

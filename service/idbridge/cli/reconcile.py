@@ -13,14 +13,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from idbridge.cli.common import ExitCode, JsonOption, fail, refuse_empty, run_async
+from idbridge.cli.common import ExitCode, JsonOption, count, fail, refuse_empty, run_async
 from idbridge.cli.surveying import inforouter_settings, read_inforouter, warn
 from idbridge.cli.validate import (
     ColumnOption,
     EncodingOption,
     IgnoreOption,
     SheetOption,
-    counted,
     options_of,
     say_findings,
 )
@@ -139,7 +138,7 @@ def _too_many(disables: int, enabled: int, percent: int) -> str | None:
     if disables * 100 <= percent * enabled:
         return None
     return (
-        f"The plan would disable {disables:,} of {counted(enabled, 'enabled account')}, which is over "
+        f"The plan would disable {disables:,} of {count(enabled, 'enabled account')}, which is over "
         f"{percent}%. If the list is whole, add --max-disable {math.ceil(disables * 100 / enabled)}."
     )
 
@@ -166,7 +165,7 @@ def _read(file: Path, options: "Options") -> "Roster":
         roster = read_roster(opened, file.name, options)
     say_findings(roster.findings)
     if problems := roster.findings.problems:
-        _refuse(f"{counted(len(problems), 'problem')} found in the list, so nothing was compared.")
+        _refuse(f"{count(len(problems), 'problem')} found in the list, so nothing was compared.")
     return roster
 
 

@@ -4,9 +4,8 @@ import shlex
 from collections import Counter
 from pathlib import Path
 
-from idbridge.cli.common import print_json, say
+from idbridge.cli.common import count, print_json, say
 from idbridge.cli.listing import print_listing
-from idbridge.cli.validate import counted
 from idbridge.operations.reconcile.differences import Difference, Report
 from idbridge.operations.reconcile.plan import Plan
 
@@ -24,7 +23,7 @@ def print_report(report: Report, plan: Plan | None, out: Path | None) -> None:
     kinds = ", ".join(
         f"{number:,} {kind}" for kind, number in Counter(map(_words, report.differences)).items()
     )
-    verdict = f"{counted(len(report.differences), 'difference')}: {kinds}." if kinds else "No difference."
+    verdict = f"{count(len(report.differences), 'difference')}: {kinds}." if kinds else "No difference."
     waiting = f" Waiting for a scheduled command: {len(report.scheduled):,}." if report.scheduled else ""
     say(
         f"People on the list: {report.people:,}. Enabled accounts: {report.enabled_accounts:,}. "
@@ -33,9 +32,9 @@ def print_report(report: Report, plan: Plan | None, out: Path | None) -> None:
     )
     if plan:
         left = sum(bool(each.obstacle) for each in report.differences)
-        rest = f", and leaves out {counted(left, 'difference')}" if left else ""
+        rest = f", and leaves out {count(left, 'difference')}" if left else ""
         send = f" Send it with: idbridge import {shlex.quote(str(out))} --wait" if plan.lines else ""
-        say(f"The plan has {counted(len(plan.lines), 'command')}{rest}.{send}")
+        say(f"The plan has {count(len(plan.lines), 'command')}{rest}.{send}")
 
 
 def print_report_as_json(report: Report, plan: Plan | None, warnings: list[str], refusal: str | None) -> None:

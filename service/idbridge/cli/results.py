@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from idbridge.cli.common import print_fields, say, styled
-from idbridge.operations.wording import missed_leaver, summary
+from idbridge.operations.wording import cause, missed_leaver
 
 if TYPE_CHECKING:
     from idbridge.messages.envelope import Command
@@ -41,7 +41,7 @@ def _lines(event: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
     yield "Effective at", data.get("effective_at")
     yield "Asked by", event.get("authid")
     yield "Reason", data.get("reason")
-    yield "Error", summary(data) if error else None
+    yield "Error", cause(data) if error else None
     yield "Target said", " ".join(filter(None, (error.get("vendor_code"), error.get("vendor_message"))))
     steps = [
         f"{step['status']}: {step['action']} {step.get('subject', '')}".strip()

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from idbridge.cli.common import ExitCode, fail, load_settings, print_table, say
+from idbridge.cli.common import ExitCode, count, fail, load_settings, print_table, say
 from idbridge.operations.effects import in_words, time_in_words
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def validate(
             when = f" {time_in_words(one, contents.zone)}" if one.data.effective_at else ""
             say(f"{place}: " * bool(place) + f"{one.type} {describe(one)}{when}")
     if contents.problems:
-        fail(f"{counted(len(contents.problems), 'problem')} found.")
+        fail(f"{count(len(contents.problems), 'problem')} found.")
     if not as_json:
         if contents.is_table and entries:
             effects = in_words((entry.command for entry in entries), contents.zone)
@@ -163,7 +163,7 @@ def _advice_lead(contents: "Contents") -> str:
 def _say_first(lines: Sequence[object], noun: str) -> None:
     say(*lines[:MAX_SHOWN], stderr=True)
     if len(lines) > MAX_SHOWN:
-        say(f"... and {counted(len(lines) - MAX_SHOWN, f'more {noun}')}.", stderr=True)
+        say(f"... and {count(len(lines) - MAX_SHOWN, f'more {noun}')}.", stderr=True)
 
 
 def print_commands(entries: Sequence["Entry"], zone: tzinfo | None = None) -> None:
@@ -185,13 +185,9 @@ def describe(command: "Command") -> str:
 
 def summary(contents: "Contents") -> str:
     counts = Counter(entry.command.type for entry in contents.entries)
-    kinds = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
-    return counted(counts.total(), "command") + (f" ({kinds})" if kinds else "")
+    kinds = ", ".join(f"{number:,} {kind}" for kind, number in counts.items())
+    return count(counts.total(), "command") + (f" ({kinds})" if kinds else "")
 
 
 def skipped(contents: "Contents") -> str:
-    return f" {counted(contents.skipped_events, 'event')} skipped." if contents.skipped_events else ""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f" {count(contents.skipped_events, 'event')} skipped." if contents.skipped_events else ""

@@ -1,35 +1,15 @@
 """Dead letters with what they hold, for looking at."""
 
 import base64
-from dataclasses import dataclass
 from typing import Any
 
 from aiokafka import ConsumerRecord
 
 from idbridge.kafka.scan import Scanner
-from idbridge.messages.envelope import Command
 from idbridge.operations.index.letters import current_letters
 from idbridge.operations.letters import Letter, with_records
 from idbridge.operations.selection import Selection
 from idbridge.settings.intake import IntakeSettings
-
-
-@dataclass(frozen=True, slots=True)
-class OpenLetter:
-    letter: Letter
-    record: ConsumerRecord | None
-
-    @property
-    def command(self) -> Command | None:
-        return self.letter.command
-
-    def as_json(self) -> dict[str, Any]:
-        document = self.letter.as_json() | {"data": self.command and self.command.fields()}
-        if self.record is None:
-            return document
-        headers = [{"name": name, **_text_or_base64("value", value)} for name, value in self.record.headers]
-        payload = _text_or_base64("key", self.record.key) | _text_or_base64("value", self.record.value)
-        return document | {"record": {**payload, "headers": headers}}
 
 
 async def browse(
@@ -39,16 +19,29 @@ async def browse(
     *,
     state: str | None = None,
     limit: int | None = None,
-    keep_records: bool = False,
-) -> tuple[list[OpenLetter], int]:
+) -> tuple[list[Letter], int]:
     """The first `limit` letters that match, and how many match."""
     async with current_letters(scanner, intake) as letters:
         conditions = await selection.conditions(letters, scanner, state)
-        found, total = letters.find(conditions, limit=limit), letters.count(conditions)
-    if not keep_records:
-        return [OpenLetter(letter, None) for letter in found], total
+        return letters.find(conditions, limit=limit), letters.count(conditions)
+
+
+async def open_letters(
+    scanner: Scanner, intake: IntakeSettings, id: str
+) -> list[tuple[Letter, ConsumerRecord]]:
+    """That letter, or those of that command, each with its record."""
+    found, _ = await browse(scanner, intake, Selection(ids=[id]))
     records = {letter.id: record async for letter, record in with_records(scanner, found)}
-    return [OpenLetter(letter, records[letter.id]) for letter in found if letter.id in records], total
+    return [(letter, records[letter.id]) for letter in found if letter.id in records]
+
+
+def json_with_contents(letter: Letter, record: ConsumerRecord | None = None) -> dict[str, Any]:
+    document = letter.as_json() | {"data": letter.command and letter.command.fields()}
+    if record is None:
+        return document
+    headers = [{"name": name, **_text_or_base64("value", value)} for name, value in record.headers]
+    payload = _text_or_base64("key", record.key) | _text_or_base64("value", record.value)
+    return document | {"record": {**payload, "headers": headers}}
 
 
 def _text_or_base64(name: str, content: bytes | None) -> dict[str, str | None]:

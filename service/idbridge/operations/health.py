@@ -50,7 +50,9 @@ def target_states(commits: Mapping[int, Commit]) -> dict[str, TargetState]:
 
 
 def describe_empty_group(group: str, dry_runs: int) -> str:
-    advice = "A dry-run service only plans them. A real `idbridge run`" if dry_runs else "Starting `idbridge run`"
+    advice = (
+        "A dry-run service only plans them. A real `idbridge run`" if dry_runs else "Starting `idbridge run`"
+    )
     return (
         f"Group {group} has no instance: nothing is applying commands. {advice} will apply "
         "everything that is queued, which `idbridge history --status queued` lists."

@@ -17,7 +17,9 @@ class Tenure(NamedTuple):
     system: str | None = None
 
     def holds(self, system: str, time: int) -> bool:
-        return self.since <= time <= self.until and (not self.system or may_be_one_system(self.system, system))
+        return self.since <= time <= self.until and (
+            not self.system or may_be_one_system(self.system, system)
+        )
 
     def covers(self, fields: Fields, time: int) -> bool:
         return self.holds(system_of(fields), time) and any(map(self.name.means, names_in(fields)))

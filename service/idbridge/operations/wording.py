@@ -15,11 +15,16 @@ def printable(value: object) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def summary(data: Mapping[str, Any]) -> str:
-    """Why the status is what it is."""
+    """Why the status is what it is, and for a dry run what it would be."""
+    would_be = data.get("would_be") and f"would be {data['would_be']}"
+    return ": ".join(filter(None, (would_be, cause(data))))
+
+
+def cause(data: Mapping[str, Any]) -> str:
     if error := data.get("error"):
         return f"{error['code']}: {error['message']}"
     if data.get("status") == "scheduled":
@@ -28,16 +33,17 @@ def summary(data: Mapping[str, Any]) -> str:
         return " ".join([f"{data.get('reason', 'not found')}.", *(data.get("warnings") or ())])
     if data.get("late_by") or data.get("renamed"):
         return " ".join(data["warnings"])
-    return data.get("reason") or (f"would be {data['would_be']}" if data.get("would_be") else "")
+    return data.get("reason") or ""
 
 
 def missed_leaver(data: Mapping[str, Any]) -> list[str]:
     """Lines about a leaver who was not found, and whose real account may still be open."""
     error = data.get("error") or {}
-    refused = data.get("would_be", data["status"]) == "failed" and error.get("code") == "user_not_found"
+    # With anything in `before`, the leaver was found and it is the successor who was not.
+    refused = error.get("code") == "user_not_found" and not data.get("before")
     done = {"UserOffboarded": "offboarded", "UserSuspended": "suspended"}.get(data["command_type"])
     if not done or not (data.get("missing") or refused):
         return []
-    verb = "would be" if data["status"] == "scheduled" else "was"
+    verb = "would be" if data["status"] in ("scheduled", "planned") else "was"
     heading = f"Not found: {data['user']!r} has no account, so nobody {verb} {done}."
     return [heading, *filter(None, [error.get("message")]), *(data.get("warnings") or ())]

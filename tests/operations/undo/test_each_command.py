@@ -232,7 +232,6 @@ async def test_a_command_that_changed_nothing_has_nothing_to_undo(any_target):
 
 @pytest.mark.parametrize("answer_is_lost", [False, True])
 async def test_what_a_successor_had_already_is_neither_given_nor_taken_back(rig, answer_is_lost):
-    await rig.run("DomainMemberAddRequested", None, domain="Finance", user="ADA")
     for user in ("ADA", "BEN"):
         await rig.run("DomainMemberAddRequested", domain="Legal", user=user, manager=True)
     if answer_is_lost:  # The retry then finds the successor in both libraries.

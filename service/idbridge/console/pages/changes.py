@@ -134,8 +134,7 @@ class DiscardLetters(Change):
         return f"A replay would {effects}. Discard {count(len(self.letters), 'dead letter')} instead?"
 
     async def look(self, scanner: Scanner, intake: IntakeSettings, by: str) -> None:
-        found, _ = await browse(scanner, intake, Selection(ids=self._ids), state=WAITING)
-        self.letters = [each.letter for each in found]
+        self.letters, _ = await browse(scanner, intake, Selection(ids=self._ids), state=WAITING)
 
     async def send(self, scanner: Scanner, intake: IntakeSettings, by: str, reason: str | None) -> None:
         letters = await discard(scanner, intake, [each.id for each in self.letters], reason, by=by)
