@@ -11,6 +11,7 @@ from idbridge.engine.brake import WINDOW
 from idbridge.intake.files.contents import Entry
 from idbridge.messages.envelope import Command
 from idbridge.messages.results import Result, ResultData, Status
+from idbridge.operations.subjects import fields_of
 from idbridge.operations.wording import missed_leaver
 
 MAX_ROWS_OF_A_KIND = 20
@@ -45,7 +46,7 @@ class Answer:
 
     @property
     def leaver_not_found(self) -> bool:
-        return bool(missed_leaver(self.data.model_dump()))
+        return bool(missed_leaver({**fields_of(self.command), **self.data.model_dump()}))
 
 
 def foresee_brake(answers: list[Answer]) -> None:
