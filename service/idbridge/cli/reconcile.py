@@ -13,14 +13,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from idbridge.cli.common import ExitCode, JsonOption, fail, refuse_empty, run_async
+from idbridge.cli.common import ExitCode, JsonOption, count, fail, refuse_empty, run_async
 from idbridge.cli.surveying import inforouter_settings, read_inforouter, warn
 from idbridge.cli.validate import (
     ColumnOption,
     EncodingOption,
     IgnoreOption,
     SheetOption,
-    counted,
     options_of,
     say_findings,
 )
@@ -30,6 +29,11 @@ if TYPE_CHECKING:
     from idbridge.intake.roster import Roster
     from idbridge.operations.scheduled import ScheduledCommand
     from idbridge.settings import Settings
+
+_NEEDS_SCHEDULE = (
+    "Without the scheduled commands, a plan could disable a leaver or let a newcomer in before their date. "
+    "If nothing is scheduled, add --allow-unknown-schedule."
+)
 
 
 def _planning(*names: str, help: str, **more: Any) -> Any:
@@ -73,6 +77,10 @@ def reconcile(
             metavar="PERCENT", min=0, max=100, help="The share of enabled accounts that it may disable."
         ),
     ] = 20,
+    allow_unknown_schedule: Annotated[
+        bool,
+        _planning("--allow-unknown-schedule", help="Write it even if the scheduled commands cannot be read."),
+    ] = False,
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
     ignore_column: IgnoreOption = None,
@@ -94,10 +102,10 @@ def reconcile(
     settings, ignored = inforouter_settings(), (*(ignore or ()), *_patterns_in(ignore_file))
     staff = _read(roster, options_of(encoding, sheet, ignore_column, column, None))
     # Before infoRouter, so that a command which runs in between is in one of the two.
-    scheduled, warnings = run_async(_read_scheduled(settings))
+    scheduled, unknown_schedule = run_async(_read_scheduled(settings))
     needs_access = bool(out) or any(row.groups for row in staff.people)
     survey = read_inforouter(settings, details=False, access=needs_access, on_failure=ExitCode.USAGE)
-    warnings += survey.warnings
+    warnings = [*unknown_schedule, *survey.warnings]
     due_by = None if scheduled_within is None else survey.began_at + timedelta(days=scheduled_within)
     report = Comparison(staff, survey, settings, ignored).report(scheduled, due_by=due_by)
     choices = Choices(
@@ -107,7 +115,10 @@ def reconcile(
         authentication_source=authentication_source,
     )
     plan = make_plan(report, survey, choices, settings) if out else None
-    if refusal := _too_many(plan.disables if plan else 0, report.enabled_accounts, max_disable):
+    refusal = _too_many(plan.disables if plan else 0, report.enabled_accounts, max_disable)
+    if plan and unknown_schedule and not allow_unknown_schedule:
+        refusal = _NEEDS_SCHEDULE
+    if refusal:
         plan = None
     if out and plan:
         # Also an empty one, so that an older plan is not sent in its place.
@@ -127,7 +138,7 @@ def _too_many(disables: int, enabled: int, percent: int) -> str | None:
     if disables * 100 <= percent * enabled:
         return None
     return (
-        f"The plan would disable {disables:,} of {counted(enabled, 'enabled account')}, which is over "
+        f"The plan would disable {disables:,} of {count(enabled, 'enabled account')}, which is over "
         f"{percent}%. If the list is whole, add --max-disable {math.ceil(disables * 100 / enabled)}."
     )
 
@@ -154,7 +165,7 @@ def _read(file: Path, options: "Options") -> "Roster":
         roster = read_roster(opened, file.name, options)
     say_findings(roster.findings)
     if problems := roster.findings.problems:
-        _refuse(f"{counted(len(problems), 'problem')} found in the list, so nothing was compared.")
+        _refuse(f"{count(len(problems), 'problem')} found in the list, so nothing was compared.")
     return roster
 
 
@@ -185,5 +196,5 @@ async def _read_scheduled(settings: "Settings") -> tuple[list["ScheduledCommand"
             scanner.require(settings.topics.scheduled)
             return await read_scheduled(scanner), []
     except FatalError as error:
-        effect = "so a leaver who has a date counts as a stranger, and a plan disables them at once"
+        effect = "so a leaver who has a date counts as a stranger"
         return [], [f"The scheduled commands are unknown, {effect}. {error}"]
