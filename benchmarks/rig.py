@@ -17,6 +17,7 @@ import psutil
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from idbridge.sandbox.brokers.process import free_port
+from tests.support.forking import start_afresh
 from tests.support.journal import fill_journal
 from tests.support.stack import Stack, encode_command, eventually
 
@@ -34,6 +35,8 @@ class Run:
 
 class QuietStack(Stack):
     """Reads results only on request, so that the rig takes no CPU from what it measures."""
+
+    launch = staticmethod(start_afresh)
 
     async def _collect(self):
         pass

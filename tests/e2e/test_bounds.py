@@ -3,12 +3,18 @@
 import psutil
 import pytest
 
+from tests.support.forking import start_afresh
 from tests.support.journal import fill_journal
 from tests.support.stack import encode_command, eventually
 
 pytestmark = pytest.mark.usefixtures("needs_apache_kafka")
 
 MEGABYTE = 10**6
+
+
+@pytest.fixture(autouse=True)
+def unshared_memory(stack):
+    stack.launch = start_afresh
 
 
 def memory_of(service):

@@ -10,9 +10,9 @@ import inspect
 import itertools
 import json
 import os
-import sys
 import uuid
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import httpx
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -23,6 +23,7 @@ from idbridge.kafka.admin import admin_client, close_quietly
 from idbridge.kafka.topics import prepare_topics
 from idbridge.sandbox.brokers.process import free_port
 from tests.support.bridge import make_settings
+from tests.support.forking import fork
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 90
@@ -43,6 +44,14 @@ async def run_to_end(*command):
     process = await asyncio.create_subprocess_exec(*map(str, command), stderr=asyncio.subprocess.PIPE)
     _, errors = await process.communicate()
     assert process.returncode == 0, errors.decode()
+
+
+def pipe_holding(content):
+    reading, writing = os.pipe()
+    os.set_blocking(writing, False)
+    assert os.write(writing, content) == len(content), "It does not fit into a pipe."
+    os.close(writing)
+    return os.fdopen(reading, "rb")
 
 
 def encode_command(type, id, **data):
@@ -105,6 +114,8 @@ class ServiceProcess:
 
 class Stack:
     """`settings` holds setting names without their prefix, in lower case. Change it before `start`."""
+
+    launch = staticmethod(fork)
 
     def __init__(self, address, directory):
         name = f"t{uuid.uuid4().hex[:12]}"
@@ -177,12 +188,13 @@ class Stack:
         """Start `idbridge run` without waiting for it. `source` is a folder with another release."""
         port = free_port()
         log_file = self.directory / f"{command}-{uuid.uuid4().hex[:6]}.log"
-        with log_file.open("wb") as log:
-            process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-m", module, command, *flags),
+        with log_file.open("wb") as log, pipe_holding(b"") as nothing:
+            process = await self.launch(
+                *(module, command, *map(str, flags)),
                 env=self.environment(**{"http_port": port} | settings)
                 | ({"PYTHONPATH": str(source)} if source else {}),
                 cwd=self.directory,
+                stdin=nothing,
                 stdout=log,
                 stderr=log,
             )
@@ -197,17 +209,19 @@ class Stack:
 
     async def cli(self, *arguments, stdin="", **settings):
         """Run `idbridge` with these arguments. Returns its exit code, standard output and standard error."""
-        pipe = asyncio.subprocess.PIPE
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "idbridge", *map(str, arguments)),
-            env=self.environment(**settings) | {"COLUMNS": "200"},
-            cwd=self.directory,
-            stdin=pipe,
-            stdout=pipe,
-            stderr=pipe,
-        )
-        output, errors = await asyncio.wait_for(process.communicate(stdin.encode()), PATIENCE)
-        return process.returncode, output.decode(), errors.decode()
+        with pipe_holding(stdin.encode()) as typed, TemporaryFile() as output, TemporaryFile() as errors:
+            process = await self.launch(
+                *("idbridge", *map(str, arguments)),
+                env=self.environment(**settings) | {"COLUMNS": "200"},
+                cwd=self.directory,
+                stdin=typed,
+                stdout=output,
+                stderr=errors,
+            )
+            code = await asyncio.wait_for(process.wait(), PATIENCE)
+            for file in output, errors:
+                file.seek(0)
+            return code, output.read().decode(), errors.read().decode()
 
     async def send(self, type, *, id=None, partition=0, **data):
         """Send one command, and return its id."""
