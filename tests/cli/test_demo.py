@@ -38,7 +38,7 @@ def test_a_wheel_installed_elsewhere_needs_no_broker_and_its_demo_prints_the_tut
     run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     [wheel], scripts = tmp_path.glob("*.whl"), tmp_path / "venv" / "bin"
-    install = (scripts / "pip", "install", "--no-compile", "--constraint", ROOT / "constraints.txt")
+    install = (scripts / "pip", "install", "--constraint", ROOT / "constraints.txt")
 
     run(*install, wheel, cwd=tmp_path)
     without_extra = subprocess.run(
