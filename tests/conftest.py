@@ -42,6 +42,8 @@ async def stack(broker, tmp_path):
     """Fresh topic names on any broker. Serves one service at a time, stopped cleanly."""
     async with Stack(broker.address, tmp_path) as running:
         yield running
+    if isinstance(broker, ApacheKafka):
+        await running.delete_topics()
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
-"""Imports the libraries once, and forks a `python -m` process for each request that `forking` sends.
+"""Imports idbridge once, and forks a `python -m` process for each request that `forking` sends.
 
-Each process imports idbridge itself, and ends as Python normally does.
+Unlike one of multiprocessing, such a process ends as Python normally does, with its last warnings.
 """
 
 import gc
@@ -12,9 +12,11 @@ import signal
 import socket
 import sys
 
-LIBRARIES = """
-    aiohttp.web aiokafka.admin httpx httpx_aiohttp jinja2 prometheus_client pydantic_settings rich.progress
-    rich.table scim2_models sqlite3 structlog tenacity typer uvloop
+MODULES = """
+    idbridge.app idbridge.cli.main idbridge.console.app idbridge.gateway.app idbridge.gateway.scim.api
+    idbridge.operations.browsing idbridge.operations.doctor idbridge.operations.history
+    idbridge.operations.replay idbridge.operations.status idbridge.operations.undo.plan
+    idbridge.targets.inforouter.target idbridge.targets.omnitracs.target rich.progress rich.table uvloop
 """
 
 
@@ -37,8 +39,8 @@ def close(descriptors):
 
 
 def main():
-    for library in LIBRARIES.split():
-        importlib.import_module(library)
+    for module in MODULES.split():
+        importlib.import_module(module)
     gc.freeze()
 
     *streams, descriptor = accept()

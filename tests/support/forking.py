@@ -1,4 +1,4 @@
-"""Starts `python -m ...` from a fork server. Importing the libraries anew is most of what a start costs."""
+"""Starts `python -m ...` from a fork server. Importing everything anew is most of what a start costs."""
 
 import asyncio
 import atexit

@@ -23,7 +23,7 @@ from idbridge.kafka.admin import admin_client, close_quietly
 from idbridge.kafka.topics import prepare_topics
 from idbridge.sandbox.brokers.process import free_port
 from tests.support.bridge import make_settings
-from tests.support.forking import fork
+from tests.support.forking import fork, start_afresh
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 90
@@ -118,7 +118,7 @@ class Stack:
     launch = staticmethod(fork)
 
     def __init__(self, address, directory):
-        name = f"t{uuid.uuid4().hex[:12]}"
+        name = self._name = f"t{uuid.uuid4().hex[:12]}"
         self.address, self.directory = address, directory
         self.settings = {
             "kafka_bootstrap_servers": address,
@@ -189,7 +189,7 @@ class Stack:
         port = free_port()
         log_file = self.directory / f"{command}-{uuid.uuid4().hex[:6]}.log"
         with log_file.open("wb") as log, pipe_holding(b"") as nothing:
-            process = await self.launch(
+            process = await (start_afresh if source else self.launch)(
                 *(module, command, *map(str, flags)),
                 env=self.environment(**{"http_port": port} | settings)
                 | ({"PYTHONPATH": str(source)} if source else {}),
@@ -263,6 +263,12 @@ class Stack:
                 return None
         committed = offsets.get(TopicPartition(self.topics.commands, partition))
         return committed.offset if committed else None
+
+    async def delete_topics(self):
+        """Each client reads the metadata of every topic as it connects."""
+        async with admin_client(make_settings(kafka_bootstrap_servers=self.address)) as admin:
+            ours = [name for name in await admin.list_topics() if name.startswith(self._name)]
+            await admin.delete_topics(ours)
 
     async def _collect(self):
         async for record in self._consumer:
