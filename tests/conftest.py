@@ -57,8 +57,9 @@ def pytest_collection_modifyitems(items):
         if "kafka_missing" in item.fixturenames:
             item.add_marker(pytest.mark.broker)
     # The longest files first, so that no core idles while the last of them ends.
+    # Those in e2e mostly wait and those in engine compute, so they go well together.
     long = {item.path for item in items if any(map(item.get_closest_marker, ("broker", "slow")))}
-    items.sort(key=lambda item: (item.path.parent.name != "e2e", item.path not in long))
+    items.sort(key=lambda item: (item.path not in long, item.path.parent.name not in ("e2e", "engine")))
 
 
 def pytest_collection_finish():

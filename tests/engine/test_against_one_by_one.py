@@ -86,6 +86,7 @@ async def check(make_world, seeds, *, timing=0, crash_at=frozenset(), brake_limi
         assert together.sim.snapshot() == singly.sim.snapshot()
 
 
+@pytest.mark.timeout(900)  # Its examples share one limit, and a core with other tests.
 @pytest.mark.parametrize("world", WORLDS)
 @settings(
     max_examples=min(25, settings().max_examples),

@@ -161,6 +161,7 @@ async def calm(bridge, sim):
         await asyncio.sleep(0)
 
 
+@pytest.mark.timeout(900)  # Its examples share one limit, and a core with other tests.
 @pytest.mark.parametrize("world", WORLDS)
 @settings(
     max_examples=min(60, settings().max_examples),

@@ -26,6 +26,7 @@ from idbridge.operations.selection import Selection
 from idbridge.operations.subjects import Names
 from tests.operations.okta import DEACTIVATE, okta
 from tests.support.bridge import make_settings
+from tests.support.forking import start_afresh
 from tests.support.stack import ROOT, eventually
 
 
@@ -264,6 +265,7 @@ async def test_a_release_with_the_same_version_number_has_an_index_of_its_own(sc
     later = shutil.copytree(ROOT / "service/idbridge", tmp_path / "idbridge")
     with (later / "intake/native.py").open("a") as source:
         source.write("# It reads another kind of command.\n")
+    script.stack.launch = start_afresh
 
     assert (await script.stack.cli("history"))[0] == 0  # From the working folder, so the copy.
 
