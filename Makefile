@@ -8,7 +8,7 @@ demo: .venv-demo/installed ## Show the service at work. Needs no Java or Docker.
 
 test: lint ## Lint, types and all tests.
 	@$(BIN)/python -m compileall -q service # Tests start hundreds of processes, even where bytecode is not written.
-	$(BIN)/pytest --numprocesses 5 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 quick: lint ## Lint, types and the tests that need no broker.
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not broker and not slow" --hypothesis-profile quick
