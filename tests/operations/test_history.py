@@ -5,7 +5,7 @@ import pytest
 from idbridge.kafka.scan import open_scanner
 from idbridge.operations.choices import WrongChoice
 from idbridge.operations.history import Query, read_history
-from idbridge.operations.undo.inverses import SOURCE
+from idbridge.operations.subjects import UNDO_SOURCE
 from tests.support.stack import encode_command
 
 
@@ -184,9 +184,9 @@ async def test_the_dry_runs_of_an_undos_preview_are_found_only_by_their_ids(scri
         return await script.send_raw(json.dumps(event | {"source": source}).encode())
 
     await script.answer(await send("trial", "hr", dry_run=True), "planned")
-    await script.answer(await send("check-1", SOURCE, dry_run=True), "planned")
-    await script.answer(await send("inverse", SOURCE), "applied")
-    await send("check-2", SOURCE, dry_run=True)
+    await script.answer(await send("check-1", UNDO_SOURCE, dry_run=True), "planned")
+    await script.answer(await send("inverse", UNDO_SOURCE), "applied")
+    await send("check-2", UNDO_SOURCE, dry_run=True)
 
     for query in ({}, {"user": "ann"}):
         assert await history(script, **query) == (["trial", "inverse"], [], False)

@@ -27,7 +27,7 @@ CHECK_TIMEOUT = 5.0
 
 def consumer_group(settings: Settings) -> str:
     """A dry-run service has its own, so that it takes nothing from the real one."""
-    return f"{settings.kafka_group_id}.dry-run" if settings.dry_run else settings.kafka_group_id
+    return settings.dry_run_group_id if settings.dry_run else settings.kafka_group_id
 
 
 def to_record(fetched: ConsumerRecord) -> Record:

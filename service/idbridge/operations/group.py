@@ -65,7 +65,7 @@ async def describe_group(scanner: Scanner, group: str | None = None) -> tuple[st
 async def dry_run_instances(scanner: Scanner) -> int:
     """0 if this login may not see their group."""
     with suppress(FatalError):
-        _, members = await describe_group(scanner, f"{scanner.settings.kafka_group_id}.dry-run")
+        _, members = await describe_group(scanner, scanner.settings.dry_run_group_id)
         return len(members)
     return 0
 

@@ -117,6 +117,10 @@ class KafkaSettings(KafkaSecuritySettings):
     )
 
     @property
+    def dry_run_group_id(self) -> str:
+        return f"{self.kafka_group_id}.dry-run"
+
+    @property
     def topics(self) -> Topics:
         prefix = self.kafka_topic_prefix
         return Topics(

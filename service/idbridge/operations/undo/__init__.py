@@ -13,10 +13,10 @@ from idbridge.engine.ports import FatalError
 from idbridge.messages.envelope import Command
 from idbridge.messages.results import Status
 from idbridge.operations.letters import WAITING, Letter
-from idbridge.operations.subjects import LOCKOUTS, Fields, describe
+from idbridge.operations.subjects import LOCKOUTS, UNDO_SOURCE, Fields, describe
 from idbridge.operations.undo.dry_runs import CHECK_AGAIN, dry_runs_for, judge
 from idbridge.operations.undo.history import History, find_results, identity
-from idbridge.operations.undo.inverses import SOURCE, Inverse, State, title
+from idbridge.operations.undo.inverses import Inverse, State, title
 from idbridge.operations.undo.plan import Plan, Verdict, decide
 from idbridge.operations.undo.topics import Topics
 
@@ -84,7 +84,7 @@ class Undo:
         Without `wait`, it waits only for the results that further commands depend on.
         """
         allowed = {each.id for each in agreed.having(State.DUE)}
-        retried = {(SOURCE, id) for each in agreed.having(State.DUE) for id in each.tries}
+        retried = {(UNDO_SOURCE, id) for each in agreed.having(State.DUE) for id in each.tries}
         discarded = {letter.id for letter in agreed.letters} | {each.id for each in self._waiting(retried)}
         if discarded:
             await self._topics.discard(discarded, f"undo of {agreed.original['command_id']}")
@@ -122,7 +122,7 @@ class Undo:
         unfinished, verdicts = [*history.queued, *self._waiting_lockouts()], dict(self._verdicts)
         for inverse, id in self.sent.items():  # No command is tried twice in one run.
             if id not in history.answers:
-                unfinished.append({"command_source": SOURCE, "command_id": id})
+                unfinished.append({"command_source": UNDO_SOURCE, "command_id": id})
             else:
                 verdicts[inverse] = Verdict(State.FAILED, _failure(history.answers[id]))
         inverses = history.inverses()
@@ -145,7 +145,7 @@ class Undo:
             identity(data): data
             for data in self._history.later
             if data["command_type"] in LOCKOUTS
-            if data["command_source"] != SOURCE and identity(data) != identity(self._history.latest)
+            if data["command_source"] != UNDO_SOURCE and identity(data) != identity(self._history.latest)
         }
         return [data for command, data in lockouts.items() if self._waiting({command})]
 
@@ -174,7 +174,9 @@ class Undo:
         return warnings
 
     async def _send(self, commands: Sequence[Command]) -> None:
-        await self._topics.send(commands, self._history.latest["command_source"] or SOURCE, self.route[1])
+        await self._topics.send(
+            commands, self._history.latest["command_source"] or UNDO_SOURCE, self.route[1]
+        )
 
     async def _wait_for(self, ids: Collection[str]) -> bool:
         """For a new result of each. A long list that makes progress never times out."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from idbridge.messages.commands import CommandData, GroupRenameRequested, UserOffboarded
 from idbridge.messages.envelope import Command, Identity
 from idbridge.messages.errors import NOT_FOUND, ErrorCode
-from idbridge.operations.subjects import Fields
+from idbridge.operations.subjects import UNDO_SOURCE, Fields
 from idbridge.operations.undo.facts import Kind
 from idbridge.operations.undo.holders import Holder
-from idbridge.operations.undo.inverses import SOURCE, Inverse, State
+from idbridge.operations.undo.inverses import Inverse, State
 from idbridge.operations.undo.plan import Verdict
 
 #: A dry run reports an id only if it has something to change.
@@ -60,7 +60,7 @@ def _reading_id(holder: Holder) -> CommandData:
 
 
 def _dry_run(data: CommandData) -> Command:
-    identity = Identity(id=f"check-{uuid.uuid4()}", source=SOURCE)
+    identity = Identity(id=f"check-{uuid.uuid4()}", source=UNDO_SOURCE)
     return Command(identity=identity, data=data.model_copy(update={"dry_run": True}))
 
 

@@ -11,9 +11,9 @@ from idbridge.messages.results import Status
 from idbridge.operations.choices import WrongChoice, complete_id
 from idbridge.operations.index.results import Event
 from idbridge.operations.selection import may_be_shortened
-from idbridge.operations.subjects import Fields, groups_in, users_in
+from idbridge.operations.subjects import UNDO_SOURCE, Fields, groups_in, users_in
 from idbridge.operations.undo.changes import READERS, Change, ResultReader, effect_in
-from idbridge.operations.undo.inverses import SOURCE, Inverses, title
+from idbridge.operations.undo.inverses import Inverses, title
 from idbridge.operations.undo.topics import Topics
 
 
@@ -131,7 +131,9 @@ class History:
         while names != len(self._names):
             names = len(self._names)
             topics = self._topics
-            batches = topics.results_naming(set(self._names), SOURCE) if from_start else topics.new_results()
+            batches = (
+                topics.results_naming(set(self._names), UNDO_SOURCE) if from_start else topics.new_results()
+            )
             async for events in batches:
                 for event in map(_as_it_ran, events):
                     self._note(event)
@@ -150,7 +152,7 @@ class History:
 
     def _note(self, event: Event) -> None:
         data = event["data"]
-        if data["command_source"] == SOURCE:
+        if data["command_source"] == UNDO_SOURCE:
             self.answers[data["command_id"]] = data
         if data["status"] == Status.PLANNED or not self._is_related(data):
             return
@@ -168,7 +170,9 @@ class History:
 
     def _is_related(self, data: Fields) -> bool:
         same_target: bool = (data.get("target") or TargetName.INFOROUTER) == self.latest["target"]
-        return same_target and (data["command_source"] == SOURCE or not self._names.isdisjoint(_names(data)))
+        return same_target and (
+            data["command_source"] == UNDO_SOURCE or not self._names.isdisjoint(_names(data))
+        )
 
     def _is_queued(self, data: Fields, *, is_replay: bool) -> bool:
         is_resent = identity(data) in self._finished and not is_replay  # The journal will answer it.

@@ -13,9 +13,6 @@ from idbridge.operations.undo.changes import Change, ResultReader, effect_in
 from idbridge.operations.undo.facts import Fact, Kind, Name, Value, in_words
 from idbridge.operations.undo.holders import Holder, Holders
 
-#: Of every command that an undo sends.
-SOURCE = UNDO_SOURCE
-
 
 class State(StrEnum):
     DUE = "to do"
@@ -115,7 +112,7 @@ def _undo_prefix(data: Fields) -> str:
 
 def _prefix_in(data: Fields) -> str:
     """For a command that an undo sent, the `_undo_prefix` of the command that it undoes."""
-    return "-".join(data["command_id"].split("-")[:2]) + "-" if data["command_source"] == SOURCE else ""
+    return "-".join(data["command_id"].split("-")[:2]) + "-" if data["command_source"] == UNDO_SOURCE else ""
 
 
 class Inverses:
@@ -188,7 +185,7 @@ class Inverses:
 
     def tried_by(self, data: Fields) -> Inverse | None:
         """The inverse that this command is a try of, if any."""
-        is_undo = data["command_source"] == SOURCE
+        is_undo = data["command_source"] == UNDO_SOURCE
         return self._by_id.get("-".join(data["command_id"].split("-")[:3])) if is_undo else None
 
     def _note_try(self, inverse: Inverse, data: Fields) -> None:

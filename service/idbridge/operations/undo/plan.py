@@ -10,10 +10,17 @@ from pydantic import ValidationError
 from idbridge.messages.envelope import Command, Identity
 from idbridge.messages.results import Status
 from idbridge.operations.letters import Letter
-from idbridge.operations.subjects import Fields, conflicting_touches, fields_of, receivers_in, touches
+from idbridge.operations.subjects import (
+    UNDO_SOURCE,
+    Fields,
+    conflicting_touches,
+    fields_of,
+    receivers_in,
+    touches,
+)
 from idbridge.operations.undo.facts import ACCESS, Kind, command_for, rank
 from idbridge.operations.undo.holders import Holder
-from idbridge.operations.undo.inverses import SOURCE, Inverse, Inverses, Key, State, title
+from idbridge.operations.undo.inverses import Inverse, Inverses, Key, State, title
 
 
 class Verdict(NamedTuple):
@@ -129,7 +136,7 @@ def _build_command(inverse: Inverse, original: Fields) -> Verdict | None:
         data = command_for(inverse.fact, inverse.was, scope)
     except ValidationError as invalid:
         return Verdict(State.IMPOSSIBLE, f"No command takes that value: {invalid.errors()[0]['msg']}.")
-    identity = Identity(id=inverse.next_id, source=SOURCE, correlationid=original["command_id"])
+    identity = Identity(id=inverse.next_id, source=UNDO_SOURCE, correlationid=original["command_id"])
     inverse.command = Command(identity=identity, data=data)
     return None
 
